@@ -6,6 +6,7 @@ import importlib
 import json
 import math
 import os
+import pkgutil
 import shutil
 import uuid
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from cl_toolkit import constraints
 from cl_toolkit.constraints.base import FAMILIES, LearnedConstraint
 from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import StorageError
@@ -25,14 +27,6 @@ MAX_NESTING = 64
 MAX_CONTAINERS = 2_000_000  # JSON lists and objects, which cost far more memory than their text
 MAX_VALUES = 16_000_000
 MAX_PARTS = 10_000
-
-# Where the toolkit's own families register. A file can never name a module.
-_MODULES = {
-    **{kind: f"constraints.{kind}" for kind in ("linear", "tobit", "tree", "network", "chain")},
-    **{kind: f"constraints.{kind}" for kind in ("classifier", "scaling", "parallel")},
-    "clip": "constraints.clipping",
-    "trust_region": "reliability.trust_region",
-}
 
 
 def save(
@@ -186,8 +180,8 @@ def _decode(value: Any, parts: list[str]) -> Any:
     parts.append(kind)
     if len(parts) > MAX_PARTS:
         raise StorageError(f"it has more than the limit of {MAX_PARTS:,} parts.")
-    if kind not in FAMILIES and kind in _MODULES:
-        importlib.import_module(f"cl_toolkit.{_MODULES[kind]}")
+    if kind not in FAMILIES:
+        _register_own_families()
     if kind not in FAMILIES:
         raise StorageError(
             f"the family {str(kind)[:80]!r} is unknown. Import the module that registers it, or "
@@ -195,6 +189,13 @@ def _decode(value: Any, parts: list[str]) -> Any:
         )
     fields = {key: _decode(item, parts) for key, item in value["fields"].items()}
     return FAMILIES[kind].from_dict(fields)
+
+
+def _register_own_families() -> None:
+    """Import each module in which the toolkit may define a family. A file never names a module."""
+    for module in pkgutil.walk_packages(constraints.__path__, f"{constraints.__name__}."):
+        importlib.import_module(module.name)
+    importlib.import_module("cl_toolkit.reliability.trust_region")
 
 
 def _check_limits(data: bytes) -> None:

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import importlib
+import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from cl_toolkit import converters
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.errors import UnknownModelError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats
 
-# A library's converters load when one of its models first appears.
-_LIBRARIES = ("sklearn", "statsmodels", "xgboost", "lightgbm")
+# Each module here is named after its library, and loads when a model of it first appears.
+_LIBRARIES = frozenset(
+    module.name
+    for module in pkgutil.iter_modules(converters.__path__)
+    if not module.name.startswith("_") and module.name not in ("common", "registry")
+)
 _PREDICTING = ("predict", "predict_proba", "decision_function", "transform")
 
 

@@ -26,6 +26,7 @@ from .formulation.affine import Affine as Affine
 from .formulation.builder import Formulation as Formulation
 from .formulation.program import Program as Program
 from .formulation.program import Size as Size
+from .formulation.program import Switches as Switches
 from .operations import clip as clip
 from .operations import shift as shift
 from .reliability.comparison import compare as compare

@@ -159,8 +159,7 @@ def embed(
         plain = all(option is None for option in options)
         output, size, check, remove = delegate(model, predictor, inputs, name, plain, refusal)
         return Embedding(output, size, None, check, remove)
-    formulation = Formulation(margin, tighten)
-    formulation._precise = backend._precise
+    formulation = Formulation(margin, tighten, backend.precise)
     given = read_inputs(backend, formulation, constraint, inputs, bounds)
     cutoff = None if probability is None else _cutoff(constraint, probability, side)
     values = constraint.formulate(formulation, given.table, np.full(constraint.n_outputs, side))

@@ -29,10 +29,14 @@ class Backend(ABC):
     ----------
     model : object
         The user's model.
+
+    Attributes
+    ----------
+    precise : bool
+        Whether the solver is known to round little, so that inputs may come closer to a split.
     """
 
-    # Whether the solver is known to round little, so that inputs may come closer to a split.
-    _precise = False
+    precise = False
 
     def __init__(self, model: Any) -> None:
         self.model = model

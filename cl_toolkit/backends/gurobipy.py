@@ -70,7 +70,7 @@ class GurobiBackend(base.Backend):
 
     def write(self, program: Program, variables: Sequence[Any], name: str | None) -> Any:
         name = name or ""  # naming each item takes Gurobi longer than adding it
-        kinds = np.array(program._kinds, dtype="U1")
+        kinds = np.array(program.kinds, dtype="U1")
         self._new = self.model.addMVar(
             len(kinds), lb=program.lower, ub=program.upper, vtype=kinds, name=name
         ).tolist()

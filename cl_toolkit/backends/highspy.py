@@ -28,7 +28,7 @@ _EMPTIED: WeakKeyDictionary[Any, tuple[dict[str, int], dict[str, int]]] = WeakKe
 class HighsBackend(base.Backend):
     """Writes a program with one call for the columns and one for the rows."""
 
-    _precise = True
+    precise = True
 
     def terms(self, expression: Any) -> base.Terms:
         if isinstance(expression, highs_var):
@@ -86,7 +86,7 @@ class HighsBackend(base.Backend):
             model.deleteCols(model.getNumCol() - first, new)
             raise InputError("HiGHS refuses numbers this large. Tighten the bounds on the inputs.")
         if size.binaries:
-            whole = new[program._first_gauge :]
+            whole = new[program.first_gauge :]
             kinds = np.full(len(whole), int(_Kind.kInteger), dtype=np.uint8)
             model.changeColsIntegrality(len(whole), whole, kinds)
 

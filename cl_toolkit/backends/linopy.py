@@ -154,14 +154,14 @@ class LinopyBackend(base.Backend):
             index = pd.RangeIndex(rows, name="row")
 
         table = [index, pd.RangeIndex(outputs, name="output")]
-        auxiliary = [pd.RangeIndex(program._first_gauge - program.n_outputs, name=f"{stem}-a")]
+        auxiliary = [pd.RangeIndex(program.first_gauge - program.n_outputs, name=f"{stem}-a")]
         gauge = [pd.RangeIndex(program.n_gauges, name=f"{stem}-g")]
         binary = [pd.RangeIndex(program.n_binaries, name=f"{stem}-b")]
         labels = [
             np.array(variables, dtype=int),
             self._write_variables(program, 0, table, stem),
             self._write_variables(program, program.n_outputs, auxiliary, f"{stem}-auxiliary"),
-            self._write_variables(program, program._first_gauge, gauge, f"{stem}-gauge"),
+            self._write_variables(program, program.first_gauge, gauge, f"{stem}-gauge"),
             self._write_variables(program, program.n_continuous, binary, f"{stem}-binary"),
         ]
         self._write_rows(program, np.concatenate(labels), stem)
@@ -179,7 +179,7 @@ class LinopyBackend(base.Backend):
         lower, upper = (
             xr.DataArray(end[at].reshape(shape), coords) for end in (program.lower, program.upper)
         )
-        kind = program._kinds[first]
+        kind = program.kinds[first]
         new = self.model.add_variables(
             lower, upper, name=name, binary=kind == "B", integer=kind == "I"
         )

@@ -90,7 +90,7 @@ class PyomoBackend(base.Backend):
         block._is_embedding = True
         rows, outputs = program.output_shape
         block.output = pyo.Var(range(rows), range(outputs))
-        block.auxiliary = pyo.Var(range(program._first_gauge - program.n_outputs))
+        block.auxiliary = pyo.Var(range(program.first_gauge - program.n_outputs))
         block.gauge = pyo.Var(range(program.n_gauges), domain=pyo.Integers)
         block.binary = pyo.Var(range(program.n_binaries), domain=pyo.Binary)
         self._outputs = list(block.output.values())

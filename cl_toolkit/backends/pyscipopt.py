@@ -23,7 +23,7 @@ _FAR = 1e3
 class ScipBackend(base.Backend):
     """Writes a program row by row, with indicators where SCIP's tolerance would blur a split."""
 
-    _precise = True
+    precise = True
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -58,7 +58,7 @@ class ScipBackend(base.Backend):
     def write(self, program: Program, variables: Sequence[Any], name: str | None) -> Any:
         model = self._editable()
         name = name or f"learned{model.getNVars()}"
-        ends = zip(program._kinds, program.lower.tolist(), program.upper.tolist(), strict=True)
+        ends = zip(program.kinds, program.lower.tolist(), program.upper.tolist(), strict=True)
         self._new = [
             model.addVar(f"{name}_{index}", kind, _finite(lower), _finite(upper))
             for index, (kind, lower, upper) in enumerate(ends)
@@ -66,7 +66,7 @@ class ScipBackend(base.Backend):
         columns, self._rows = [*variables, *self._new], []
         program = self._recentre(program, columns, len(variables), name)
         terms = [Term(variable) for variable in columns]
-        first = len(variables) + program._first_gauge
+        first = len(variables) + program.first_gauge
         gauges = set(range(first, first + program.n_gauges))
         for gauge in gauges:
             model.chgVarBranchPriority(columns[gauge], -1)  # a branch on it moves only one step

@@ -28,13 +28,18 @@ class Formulation:
         the family chooses it.
     tighten : bool, optional
         Whether to tighten bounds by linear programs. By default the family chooses.
+    precise : bool
+        Whether the solver is known to round little, so that inputs may come closer to a jump.
     """
 
-    def __init__(self, margin: float | None = None, tighten: bool | None = None) -> None:
+    def __init__(
+        self, margin: float | None = None, tighten: bool | None = None, precise: bool = False
+    ) -> None:
         if margin is not None and not 0 <= margin < np.inf:
             raise InputError(f"margin must be a finite number of at least 0, not {margin}.")
         self.margin = margin
         self.tighten = tighten
+        self.precise = precise
         self._lower = np.empty(0)
         self._upper = np.empty(0)
         self._integer = np.empty(0, dtype=bool)
@@ -42,7 +47,6 @@ class Formulation:
         self._switches: list[tuple[Affine, Affine, Floats, Mask]] = []
         self._warnings: list[str] = []
         self._gauge_columns: list[int] = []
-        self._precise = False
         self._n_external = 0
         self._pinned: Callable[[], Floats] = lambda: np.empty(0)
         self._inputs = Affine.of(np.empty((0, 0)))
@@ -114,11 +118,17 @@ class Formulation:
         self.constrain(top[exact] - above * (value.upper - level), upper=level)
         return result.put(open_, top)
 
-    def _gauges(self, lower: Floats, upper: Floats) -> Affine:
+    def gauges(self, lower: Floats, upper: Floats) -> Affine:
         """Add integers that only guard against tolerances: relaxing them adds no solution."""
         gauges = self.variables(lower, upper)
         self._gauge_columns += gauges.matrix.indices.tolist()
         return gauges
+
+    _gauges = gauges
+
+    @property
+    def _precise(self) -> bool:
+        return self.precise
 
     def switch(self, on: Affine, expressions: Affine, gap: Floats, contested: Mask) -> None:
         """Note that the rows already force ``expressions <= 0`` wherever `on` is 1.

@@ -74,7 +74,7 @@ class Program:
         (rows, outputs).
     n_binaries : int
         Number of binaries.
-    switches : tuple or None
+    switches : Switches or None
         Redundant implications, for a solver that needs them restated. A backend may ignore them.
     n_gauges : int
         How many of the variables just before the binaries to declare integer. The block has the
@@ -108,13 +108,14 @@ class Program:
         return len(self.lower) - self.n_binaries
 
     @property
-    def _first_gauge(self) -> int:
+    def first_gauge(self) -> int:
+        """Position among the new variables at which the gauges, and so all integers, begin."""
         return self.n_continuous - self.n_gauges
 
     @cached_property
-    def _kinds(self) -> list[str]:
+    def kinds(self) -> list[str]:
         """For each new variable: "C" if continuous, "I" if integer, "B" if binary."""
-        return list("C" * self._first_gauge + "I" * self.n_gauges + "B" * self.n_binaries)
+        return list("C" * self.first_gauge + "I" * self.n_gauges + "B" * self.n_binaries)
 
     def rows(self) -> Iterator[tuple[list[int], list[float], str, float]]:
         """Yield each row as (columns, coefficients, sense, right-hand side)."""

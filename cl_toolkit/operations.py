@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cl_toolkit.constraints import fields
+from cl_toolkit.constraints.algebra import after
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.clipping import ClipConstraint
+from cl_toolkit.constraints.extreme import ExtremeConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.scaling import ScalingConstraint
 from cl_toolkit.constraints.tobit import TobitConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
 from cl_toolkit.converters.registry import convert
+from cl_toolkit.errors import InputError
 
 
 def clip(model: Any, lower: float | None = None, upper: float | None = None) -> LearnedConstraint:
@@ -87,3 +91,90 @@ def shift(model: Any, offset: ArrayLike) -> LearnedConstraint:
     if isinstance(inner, LinearConstraint | TreeConstraint):
         return replace(inner, intercept=inner.intercept + by)
     return ChainConstraint((inner, ScalingConstraint(len(by), np.arange(len(by)), add=by)))
+
+
+def maximum(*models: Any) -> LearnedConstraint:
+    """Take the greatest of several models' predictions, exactly.
+
+    With ``sense=">="`` this adds no binary to those of the models. Otherwise it adds, in each
+    row, one fewer than there are models that the bounds allow to be the greatest.
+
+    Parameters
+    ----------
+    *models : fitted model, LearnedConstraint or float
+        Numbers, and at least one of anything that `convert` accepts. The models have the same
+        inputs and as many outputs. Named inputs are matched to those of the first named model,
+        and unnamed ones are taken to be in its order.
+
+    Returns
+    -------
+    LearnedConstraint
+        Predicts ``numpy.maximum`` of the predictions.
+
+    Raises
+    ------
+    InputError
+        If there is no model, a number is not finite, or the inputs or outputs differ.
+
+    Examples
+    --------
+    >>> maximum(LinearConstraint([1.0], 0.0), LinearConstraint([-1.0], 4.0), 2.5).predict([1, 2])
+    array([3. , 2.5])
+    """
+    return _extreme(models, greatest=True)
+
+
+def minimum(*models: Any) -> LearnedConstraint:
+    """Take the least of several models' predictions, exactly.
+
+    With ``sense="<="`` this adds no binary to those of the models. Otherwise it adds, in each
+    row, one fewer than there are models that the bounds allow to be the least.
+
+    Parameters
+    ----------
+    *models : fitted model, LearnedConstraint or float
+        Numbers, and at least one of anything that `convert` accepts. The models have the same
+        inputs and as many outputs. Named inputs are matched to those of the first named model,
+        and unnamed ones are taken to be in its order.
+
+    Returns
+    -------
+    LearnedConstraint
+        Predicts ``numpy.minimum`` of the predictions.
+
+    Raises
+    ------
+    InputError
+        If there is no model, a number is not finite, or the inputs or outputs differ.
+
+    Examples
+    --------
+    >>> minimum(LinearConstraint([1.0], 0.0), LinearConstraint([-1.0], 4.0), 2.5).predict([1, 2])
+    array([1., 2.])
+    """
+    return _extreme(models, greatest=False)
+
+
+def _extreme(models: tuple[Any, ...], greatest: bool) -> LearnedConstraint:
+    numbers = [model for model in models if isinstance(model, Real)]
+    parts = [convert(model) for model in models if not isinstance(model, Real)]
+    if not parts:
+        raise InputError("Pass at least one model, each as an argument of its own.")
+    widths = [part.n_inputs for part in parts]
+    if len(set(widths)) > 1:
+        raise InputError(f"The models must take the same inputs, but they take {widths} features.")
+    names = next((part.feature_names for part in parts if part.feature_names), None)
+    parts = [_in_order(part, names) for part in parts]
+    if numbers:
+        levels = fields.floats(numbers, "A constant beside the models")
+        flat = np.zeros((parts[0].n_outputs, parts[0].n_inputs))
+        parts.append(LinearConstraint(flat, levels.max() if greatest else levels.min()))
+    return ExtremeConstraint(parts, greatest, names)
+
+
+def _in_order(part: LearnedConstraint, names: tuple[str, ...] | None) -> LearnedConstraint:
+    """Make a model take its named inputs in the order of `names`."""
+    if names is None or part.feature_names is None or part.feature_names == names:
+        return part
+    columns = fields.positions(part.feature_names, list(names))
+    return after(ScalingConstraint(len(names), columns, feature_names=names), part)

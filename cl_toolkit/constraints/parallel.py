@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,5 +57,23 @@ class ParallelConstraint(LearnedConstraint):
             outputs = outputs.put(np.broadcast_to(owner == index, outputs.shape), values)
         return outputs
 
+    def violation(self, x: Floats) -> Floats:
+        return np.max([part.violation(x) for part in self.parts], axis=0)
+
+    def input_sense(self, sense: Indices) -> Indices:
+        ends = np.cumsum([part.n_outputs for part in self.parts])
+        shares = zip(self.parts, np.split(sense, ends[:-1]), strict=True)
+        sides = np.array([part.input_sense(share) for part, share in shares])
+        return np.where((sides == sides[0]).all(axis=0), sides[0], 0)
+
     def trace(self, segments: Segments) -> Segments:
-        return self.parts[0].trace(segments) if len(self.parts) == 1 else super().trace(segments)
+        """Trace each part along the pieces that the parts before it have left."""
+        inputs = segments
+        intercept = slope = np.empty((len(segments.line), 0))
+        for part in self.parts:
+            # Numbered as lines of their own, the segments can be found again from their pieces.
+            pieces = part.trace(replace(inputs, line=np.arange(len(inputs.line))))
+            inputs = replace(inputs.take(pieces.line), start=pieces.start, end=pieces.end)
+            intercept = np.hstack([intercept[pieces.line], pieces.intercept])
+            slope = np.hstack([slope[pieces.line], pieces.slope])
+        return replace(inputs, intercept=intercept, slope=slope)

@@ -76,3 +76,8 @@ class ScalingConstraint(LearnedConstraint):
     def trace(self, segments: Segments) -> Segments:
         slope = segments.slope[:, self.columns] * (self.multiply / self.divide)
         return replace(segments, intercept=self.evaluate(segments.intercept), slope=slope)
+
+    def input_sense(self, sense: Indices) -> Indices:
+        uses = np.bincount(self.columns, minlength=self.n_inputs)
+        votes = np.bincount(self.columns, weights=sense, minlength=self.n_inputs)
+        return np.where(np.abs(votes) == uses, np.sign(votes), 0).astype(np.intp)

@@ -39,13 +39,12 @@ class Segments:
         moved = self.intercept @ coef.T + intercept
         return replace(self, intercept=moved, slope=self.slope @ coef.T)
 
-    def clip(self, lower: float | None, upper: float | None) -> Segments:
-        """Clip every coordinate, breaking the segments where one meets a limit."""
-        limits = [limit for limit in (lower, upper) if limit is not None]
-        if not limits:
-            return self
-        with np.errstate(all="ignore"):
-            cuts = np.hstack([(limit - self.intercept) / self.slope for limit in limits])
+    def middle(self) -> Floats:
+        """Return the point halfway along each segment."""
+        return self.intercept + self.slope * ((self.start + self.end) / 2)[:, None]
+
+    def split(self, cuts: Floats) -> Segments:
+        """Break each segment at those values of ``s`` in its row of `cuts` that lie inside it."""
         owner, column = np.nonzero((cuts > self.start[:, None]) & (cuts < self.end[:, None]))
         starts = np.concatenate([self.start, cuts[owner, column]])
         owner = np.concatenate([np.arange(len(self.start)), owner])
@@ -55,10 +54,18 @@ class Segments:
         starts, owner = starts[distinct], owner[distinct]
         last = np.append(np.diff(owner) != 0, True)
         ends = np.where(last, self.end[owner], np.roll(starts, -1))
+        return Segments(self.line[owner], starts, ends, self.intercept[owner], self.slope[owner])
 
-        intercept, slope = self.intercept[owner], self.slope[owner]
-        middle = intercept + slope * ((starts + ends) / 2)[:, None]
+    def clip(self, lower: float | None, upper: float | None) -> Segments:
+        """Clip every coordinate, breaking the segments where one meets a limit."""
+        limits = [limit for limit in (lower, upper) if limit is not None]
+        if not limits:
+            return self
+        with np.errstate(all="ignore"):
+            cuts = np.hstack([(limit - self.intercept) / self.slope for limit in limits])
+        pieces = self.split(cuts)
+        middle = pieces.middle()
         clipped = np.clip(middle, lower, upper)
         flat = clipped != middle
-        intercept, slope = np.where(flat, clipped, intercept), np.where(flat, 0.0, slope)
-        return Segments(self.line[owner], starts, ends, intercept, slope)
+        intercept = np.where(flat, clipped, pieces.intercept)
+        return replace(pieces, intercept=intercept, slope=np.where(flat, 0.0, pieces.slope))

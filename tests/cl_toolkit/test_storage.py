@@ -49,7 +49,7 @@ def test_a_round_trip_changes_no_bit(name, tmp_path):
     assert (tmp_path / "c.json").read_bytes() == (tmp_path / "d.json").read_bytes()
 
 
-@pytest.mark.parametrize("kind", storage._MODULES)
+@pytest.mark.parametrize("kind", VERSION_1)
 def test_version_1_files_still_load(kind):
     constraint = cl.load(FILES / f"{kind}.v1.json")
     assert np.ravel(constraint.predict([2, 1])).tolist() == VERSION_1[kind]

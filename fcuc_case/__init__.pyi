@@ -13,6 +13,10 @@ from .learning.dataset import save_dataset as save_dataset
 from .learning.estimator import Estimator as Estimator
 from .learning.estimator import load_estimator as load_estimator
 from .learning.estimator import save_estimator as save_estimator
+from .reading.description import describe_island as describe_island
+from .reading.gams import read_published_series as read_published_series
+from .reading.loading import load_island as load_island
+from .reading.templates import write_templates as write_templates
 from .reporting.report import write_report as write_report
 from .runner import Runner as Runner
 from .scheduling.day import Options as Options
@@ -31,14 +35,12 @@ from .studies.outages import Simulation as Simulation
 from .studies.outages import simulate as simulate
 from .studies.prices import Sweep as Sweep
 from .studies.prices import sweep as sweep
-from .system.description import describe_island as describe_island
-from .system.gams import read_published_series as read_published_series
+from .system.island import Availability as Availability
+from .system.island import Battery as Battery
 from .system.island import Day as Day
 from .system.island import Island as Island
 from .system.island import RelayStage as RelayStage
 from .system.island import Settings as Settings
 from .system.island import Unit as Unit
 from .system.island import UnitState as UnitState
-from .system.loading import load_island as load_island
 from .system.synthetic import synthetic_year as synthetic_year
-from .system.templates import write_templates as write_templates

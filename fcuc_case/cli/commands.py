@@ -149,7 +149,7 @@ def simulate(
 ) -> None:
     """Simulate every outage of a schedule, under optimal shedding and under the relays."""
     from fcuc_case.cli import output
-    from fcuc_case.system.loading import load_relays
+    from fcuc_case.reading.loading import load_relays
 
     if saved:
         _refuse_beside(saved, files, "units", "profiles")

@@ -5,14 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
-from fcuc_case.dynamics.points import (
-    OperatingPoints,
-    check_fleet,
-    gain_mw_hz,
-    inertia_mws,
-    speed_mw_hz_s,
-    surviving,
-)
+from fcuc_case.dynamics.points import OperatingPoints, with_all_assets
+from fcuc_case.system.fleet import gain_mw_hz, inertia_mws, speed_mw_hz_s, surviving
 from fcuc_case.system.island import Island
 
 
@@ -62,6 +56,6 @@ def analytical_ufls(island: Island, points: OperatingPoints) -> Floats:
     ndarray, shape (points, units)
         MW to shed; 0 for an offline unit.
     """
-    check_fleet(island, points)
+    points = with_all_assets(island, points)
     excess = points.dispatch_mw - critical_mw(island, points.online, points.demand_mw)
     return np.maximum(excess, 0.0) * points.online

@@ -6,7 +6,7 @@ import numpy as np
 
 from fcuc_case.arrays import Floats
 from fcuc_case.dynamics.kernels import least_shedding
-from fcuc_case.dynamics.points import OperatingPoints, check_fleet
+from fcuc_case.dynamics.points import OperatingPoints, with_all_assets
 from fcuc_case.dynamics.sfr import Sfr, discretise
 from fcuc_case.runner import Runner
 from fcuc_case.system.island import Island
@@ -37,7 +37,7 @@ def simulated_ufls(
         MW to shed, at most 0.001 above the least; 0 for an offline unit. An outage that no
         shedding can save costs the whole demand.
     """
-    check_fleet(island, points)
+    points = with_all_assets(island, points)
     sfr = discretise(island)
     if len(points) <= _BATCH_POINTS:
         return _label(sfr, points)

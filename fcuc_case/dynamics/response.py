@@ -8,9 +8,10 @@ import pandas as pd
 from fcuc_case.arrays import Floats
 from fcuc_case.dynamics.kernels import TOLERANCE_MW, respond
 from fcuc_case.dynamics.labels import simulated_ufls
-from fcuc_case.dynamics.points import OperatingPoints, outage_table
+from fcuc_case.dynamics.outage import KnownOutages, rocof_hz_s
+from fcuc_case.dynamics.points import OperatingPoints
 from fcuc_case.dynamics.sfr import discretise
-from fcuc_case.system.island import Island
+from fcuc_case.system.island import Island, asset_names
 
 # Relay delays are tenths of a second, so they need a finer step than the governors do.
 _RELAY_STEP_S = 0.005
@@ -47,7 +48,11 @@ def simulate_outages(
         "time": under_s > settings.threshold_time_s,
         "steady state": uncovered > TOLERANCE_MW,
     }
-    table = outage_table(island, points)[["point", "unit", "lost_mw", "rocof_hz_s"]].assign(
+    known = KnownOutages(island, points)
+    table = pd.DataFrame({"point": outages[:, 0]}).assign(
+        unit=np.array(asset_names(island), dtype=object)[outages[:, 1]],
+        lost_mw=known.lost_mw[points.online],
+        rocof_hz_s=rocof_hz_s(known)[points.online],
         nadir_hz=nominal - deepest,
         time_under_threshold_s=under_s,
         shed_mw=shed,

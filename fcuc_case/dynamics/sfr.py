@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.points import gain_mw_hz, inertia_mws
+from fcuc_case.system.fleet import gain_mw_hz, inertia_mws
 from fcuc_case.system.island import Island
 
 

@@ -12,8 +12,8 @@ import cl_toolkit as cl
 from fcuc_case.errors import InputError
 from fcuc_case.learning.estimator import Estimator, fleet_fingerprint
 from fcuc_case.learning.features import ROCOF, STATE
+from fcuc_case.reading.loading import load_island
 from fcuc_case.system.island import Island
-from fcuc_case.system.loading import load_island
 
 # Equation (5) as Sarvarizadeh et al. fitted it for La Palma.
 PAPER_THRESHOLD_HZ_S, PAPER_SLOPE_MW_S_HZ = 1.66, 3.246

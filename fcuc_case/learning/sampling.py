@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.dynamics.points import OperatingPoints, inertia_mws, join_points
+from fcuc_case.dynamics.points import OperatingPoints, join_points
 from fcuc_case.errors import InputError
 from fcuc_case.runner import Runner
 from fcuc_case.system.costs import cost_knots
+from fcuc_case.system.fleet import inertia_mws
 from fcuc_case.system.island import Island
 
 MOST_POINTS = 3_000_000
@@ -88,7 +89,7 @@ def cheapest_points(
         parts = local.map(_level, tasks, None if found else title, threads=True)
         found |= zip(open_levels, parts, strict=True)
         open_levels = [level for level in open_levels if len(found[level]) == share]
-    points = join_points(list(found.values()))
+    points = join_points(island, list(found.values()))
     if not len(points):
         raise InputError(
             f"No operating point from {low:.1f} to {high:.1f} MW keeps the RoCoF limit and holds "

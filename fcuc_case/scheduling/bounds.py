@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.points import gain_mw_hz, inertia_mws, speed_mw_hz_s
 from fcuc_case.scheduling.problem import Problem
+from fcuc_case.system.fleet import gain_mw_hz, inertia_mws, speed_mw_hz_s
 
 # Each round feeds the largest estimate back into the least capacity that must survive.
 _ROUNDS = 3

@@ -14,18 +14,20 @@ from typing import Any, TypeVar, overload
 from pydantic import TypeAdapter, ValidationError
 
 from fcuc_case.errors import InputError
-from fcuc_case.storage import files
+from fcuc_case.storage import files, limits
 from fcuc_case.storage.files import PathLike
-from fcuc_case.system import limits
 
 T = TypeVar("T")
+
+# The newest layout of each kind that has had more than one. Version 2 only adds keys.
+VERSIONS = {"schedule": 2, "dataset": 2}
 
 _HEAD = re.compile(rb'\s*\{\s*"format"\s*:\s*"([\w.-]+)"\s*,\s*"version"\s*:\s*(\d{1,9})\s*[,}]')
 _CURE = "Restore it from a copy, or run the command that made it again."
 _CONTAINER_WEIGHT = 4  # an empty list or object takes the memory of several numbers
 
 
-def encode_document(kind: str, payload: Mapping[str, Any], version: int = 1) -> str:
+def encode_document(kind: str, payload: Mapping[str, Any], version: int | None = None) -> str:
     """Return the text of a document.
 
     Parameters
@@ -34,8 +36,8 @@ def encode_document(kind: str, payload: Mapping[str, Any], version: int = 1) -> 
         What it holds, such as ``"schedule"``.
     payload : dict
         JSON data; NumPy arrays and numbers are converted. No key is ``format`` or ``version``.
-    version : int, default 1
-        The version of this kind's layout.
+    version : int, optional
+        The version of this kind's layout; by default the one in `VERSIONS`.
 
     Returns
     -------
@@ -49,6 +51,7 @@ def encode_document(kind: str, payload: Mapping[str, Any], version: int = 1) -> 
     """
     if "format" in payload or "version" in payload:
         raise InputError("A payload cannot hold the keys 'format' or 'version'. Rename them.")
+    version = version or VERSIONS.get(kind, 1)
     document = {"format": f"fcuc-{kind}", "version": version, **payload}
     try:
         text = json.dumps(document, allow_nan=False, default=_plain) + "\n"
@@ -60,7 +63,9 @@ def encode_document(kind: str, payload: Mapping[str, Any], version: int = 1) -> 
     return text
 
 
-def write_document(path: PathLike, kind: str, payload: Mapping[str, Any], version: int = 1) -> None:
+def write_document(
+    path: PathLike, kind: str, payload: Mapping[str, Any], version: int | None = None
+) -> None:
     """Write a document atomically, never over a file of another kind.
 
     Parameters
@@ -79,7 +84,7 @@ def write_document(path: PathLike, kind: str, payload: Mapping[str, Any], versio
     files.write_atomic(path, encode_document(kind, payload, version))
 
 
-def check_writable(path: PathLike, kind: str, version: int = 1) -> None:
+def check_writable(path: PathLike, kind: str, version: int | None = None) -> None:
     """Refuse now what `write_document` would refuse later. Nothing is created.
 
     Parameters
@@ -88,7 +93,7 @@ def check_writable(path: PathLike, kind: str, version: int = 1) -> None:
         The file to be written.
     kind : str
         The kind of document.
-    version : int, default 1
+    version : int, optional
         The version to be written.
 
     Raises
@@ -97,6 +102,7 @@ def check_writable(path: PathLike, kind: str, version: int = 1) -> None:
         If the folder cannot be written, or the path holds anything but an empty file or a
         document of this kind and of no newer version.
     """
+    version = version or VERSIONS.get(kind, 1)
     with files.writing(path):
         target = Path(os.path.realpath(path))
         files.require_file_or_nothing(target)
@@ -114,10 +120,10 @@ def check_writable(path: PathLike, kind: str, version: int = 1) -> None:
 
 
 @overload
-def read_document(path: PathLike, kind: str, model: type[T], version: int = 1) -> T: ...
+def read_document(path: PathLike, kind: str, model: type[T], version: int | None = None) -> T: ...
 @overload
-def read_document(path: PathLike, kind: str, model: Any, version: int = 1) -> Any: ...
-def read_document(path: PathLike, kind: str, model: Any, version: int = 1) -> Any:
+def read_document(path: PathLike, kind: str, model: Any, version: int | None = None) -> Any: ...
+def read_document(path: PathLike, kind: str, model: Any, version: int | None = None) -> Any:
     """Read and validate a document.
 
     Parameters
@@ -129,7 +135,7 @@ def read_document(path: PathLike, kind: str, model: Any, version: int = 1) -> An
     model : type
         A pydantic model, or any type for ``pydantic.TypeAdapter``. It is given the payload,
         without ``format`` and ``version``.
-    version : int, default 1
+    version : int, optional
         The newest version that ``model`` describes.
 
     Returns
@@ -142,7 +148,7 @@ def read_document(path: PathLike, kind: str, model: Any, version: int = 1) -> An
     InputError
         If the file is missing, truncated, malformed, of another kind, newer, or past a limit.
     """
-    payload = _load(path, kind, version)
+    payload = _load(path, kind, version or VERSIONS.get(kind, 1))
     try:
         return TypeAdapter(model).validate_python(payload)
     except ValidationError as error:

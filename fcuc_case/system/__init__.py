@@ -1,1 +1,1 @@
-"""An island: its units, days, relays and settings, and the files that they come from."""
+"""An island as plain data: its units, batteries, days, relays and settings."""

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from fcuc_case.arrays import Floats
-from fcuc_case.system.island import Island, Unit
+from fcuc_case.system.island import Island, Unit, asset_names
 
 COST_BLOCKS = 3
 HOURS_A_YEAR = 8760
 
 
 def outage_chance(island: Island, step_h: float) -> Floats:
-    """Return each unit's chance of an outage in one period."""
+    """Return each asset's chance of an outage in one period."""
     own, usual = island.settings.unit_outages_per_year, island.settings.outages_per_year
-    return np.array([own.get(name, usual) for name in island.names]) / HOURS_A_YEAR * step_h
+    return np.array([own.get(name, usual) for name in asset_names(island)]) / HOURS_A_YEAR * step_h
 
 
 def cost_knots(island: Island) -> tuple[Floats, Floats]:

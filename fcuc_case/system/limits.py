@@ -1,5 +1,9 @@
 """The largest inputs that are read. Each is far above real use; past it, input is refused."""
 
+from fcuc_case.storage.limits import MAX_DOCUMENT_BYTES as MAX_DOCUMENT_BYTES
+from fcuc_case.storage.limits import MAX_DOCUMENT_VALUES as MAX_DOCUMENT_VALUES
+from fcuc_case.storage.limits import MAX_NESTING as MAX_NESTING
+
 MIB = 2**20
 
 MAX_TABLE_BYTES = 100 * MIB
@@ -14,15 +18,11 @@ MAX_SHEETS = 100
 
 MAX_SETTINGS_BYTES = 256 * 1024
 MAX_GAMS_BYTES = 1 * MIB
-MAX_NESTING = 32
 
 MAX_UNITS = 500
 MAX_STAGES = 500
 MAX_PERIODS = 10_000
 MAX_DAYS = 40_000
 MAX_NAME_LENGTH = 200
-
-MAX_DOCUMENT_BYTES = 512 * MIB
-MAX_DOCUMENT_VALUES = 40_000_000
 
 MAX_FAULTS = 50

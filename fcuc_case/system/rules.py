@@ -106,7 +106,7 @@ SETTINGS_RANGES = {
 STATE_RANGES = {"hours": AMOUNT, "output_mw": Range(low=-OUTPUT_TOLERANCE_MW, high=POWER.high)}
 
 
-def _in_range(
+def in_range(
     values: Mapping[str, Any], ranges: Mapping[str, Range]
 ) -> Generator[Problem, None, dict[str, float]]:
     """Yield the fields out of range; return the others, for the rules between fields."""
@@ -118,6 +118,13 @@ def _in_range(
             else:
                 good[key] = float(values[key])
     return good
+
+
+def truth_problem(value: Any) -> str | None:
+    """Say what is wrong with a value that must be true or false, if anything."""
+    if getattr(value, "ndim", 0) == 0 and value in (True, False):
+        return None
+    return f"{reprlib.repr(value)} is neither true nor false. Give one of them."
 
 
 def name_problems(name: object) -> Iterator[Problem]:
@@ -132,7 +139,7 @@ def name_problems(name: object) -> Iterator[Problem]:
 
 def unit_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check one unit."""
-    good = yield from _in_range(values, UNIT_RANGES)
+    good = yield from in_range(values, UNIT_RANGES)
     low, high = good.get("p_min_mw", 0), good.get("p_max_mw", math.inf)
     if low > high:
         yield "p_min_mw", f"the minimum, {low:g}, is above p_max_mw, {high:g}. Lower it."
@@ -146,7 +153,7 @@ def unit_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
 def stage_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check one relay stage."""
     unset = [key for key in ROCOF_FIELDS if key in values and values[key] is None]
-    yield from _in_range({k: v for k, v in values.items() if k not in unset}, STAGE_RANGES)
+    yield from in_range({k: v for k, v in values.items() if k not in unset}, STAGE_RANGES)
     if 0 < len(unset) < len(ROCOF_FIELDS):
         yield unset[0], f"it has no value. Give all of {', '.join(ROCOF_FIELDS)}, or none."
 
@@ -176,7 +183,7 @@ def relay_problems(values: Mapping[str, Any], nominal_hz: float) -> Iterator[Pro
 
 def settings_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check the system's settings."""
-    good = yield from _in_range(values, SETTINGS_RANGES)
+    good = yield from in_range(values, SETTINGS_RANGES)
     if "nominal_hz" in good:
         yield from frequency_problems(good, ["floor_hz", "threshold_hz"], good["nominal_hz"])
     floor, threshold = good.get("floor_hz", 0), good.get("threshold_hz", math.inf)
@@ -186,11 +193,10 @@ def settings_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
 
 def state_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check a unit's initial state."""
-    good = yield from _in_range(values, STATE_RANGES)
-    on = values["on"]
-    if not (getattr(on, "ndim", 0) == 0 and on in (True, False)):
-        yield "on", f"{reprlib.repr(on)} is neither true nor false. Give one of them."
-    elif not on and good.get("output_mw", 0) > OUTPUT_TOLERANCE_MW:
+    good = yield from in_range(values, STATE_RANGES)
+    if problem := truth_problem(values["on"]):
+        yield "on", problem
+    elif not values["on"] and good.get("output_mw", 0) > OUTPUT_TOLERANCE_MW:
         yield "output_mw", "a unit that is off has no output. Give 0, or turn the unit on."
 
 

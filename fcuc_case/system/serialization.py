@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
 from typing import Any
 
 from fcuc_case.errors import InputError
 from fcuc_case.system import checks
-from fcuc_case.system.island import Day, Island, RelayStage, Settings, Unit, UnitState
+from fcuc_case.system.island import (
+    Availability,
+    Battery,
+    Day,
+    Island,
+    RelayStage,
+    Settings,
+    Unit,
+    UnitState,
+)
 
-_RAMPS = ("ramp_up_mw_h", "ramp_down_mw_h")
+# JSON has no infinity, so these are stored as null when they have no limit.
+_UNLIMITED = ("ramp_up_mw_h", "ramp_down_mw_h", "to_hour")
 
 
 def island_to_dict(island: Island) -> dict[str, Any]:
@@ -24,18 +35,13 @@ def island_to_dict(island: Island) -> dict[str, Any]:
     Returns
     -------
     dict
-        ``units``, ``days``, ``relays``, ``settings`` and ``sources``. No ramp limit is ``None``.
+        ``units``, ``batteries``, ``days``, ``relays``, ``settings`` and ``sources``.
     """
     settings = island.settings
     return {
-        "units": [
-            {key: None if value == math.inf else value for key, value in vars(unit).items()}
-            for unit in island.units
-        ],
-        "days": [
-            vars(day) | {"demand_mw": list(day.demand_mw), "renewables_mw": list(day.renewables_mw)}
-            for day in island.days
-        ],
+        "units": [_plain(unit) for unit in island.units],
+        "batteries": [_plain(battery) for battery in island.batteries],
+        "days": [_plain(day) for day in island.days],
         "relays": [dict(vars(stage)) for stage in island.relays],
         "settings": {
             **vars(settings),
@@ -70,9 +76,10 @@ def island_from_dict(data: Mapping[str, Any]) -> Island:
         sources = checks.as_dict("sources", data.get("sources", {}))
         checks.as_tuple("sources", sources.values(), str)
         return Island(
-            units=tuple(_unit(**unit) for unit in checks.as_tuple("units", data["units"])),
-            days=tuple(Day(**day) for day in checks.as_tuple("days", data["days"])),
-            relays=tuple(RelayStage(**s) for s in checks.as_tuple("relays", data["relays"])),
+            units=_records(Unit, "units", data["units"]),
+            batteries=_records(Battery, "batteries", data.get("batteries", [])),
+            days=_records(_day, "days", data["days"]),
+            relays=_records(RelayStage, "relays", data["relays"]),
             settings=Settings(
                 **settings, initial_state={name: UnitState(**s) for name, s in states.items()}
             ),
@@ -91,5 +98,24 @@ def stored_island(data: Mapping[str, Any], path: object) -> Island:
         raise InputError(f"{path} holds an island that cannot be used. {error}") from error
 
 
-def _unit(**values: Any) -> Unit:
-    return Unit(**{k: v for k, v in values.items() if v is not None or k not in _RAMPS})
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        numbers = bool(value) and isinstance(value[0], float)
+        return list(value) if numbers else [_plain(item) for item in value]
+    if is_dataclass(value):
+        return {key: _plain(item) for key, item in vars(value).items()}
+    return None if value == math.inf else value
+
+
+def _records(build: Callable[..., Any], key: str, stored: Any) -> tuple[Any, ...]:
+    """Rebuild a list of records. A field that version 1 lacks takes its default."""
+    records = []
+    for item in checks.as_tuple(key, stored):
+        values = checks.as_dict(key, item)
+        unlimited = {name: math.inf for name in _UNLIMITED if values.get(name, 0) is None}
+        records.append(build(**values | unlimited))
+    return tuple(records)
+
+
+def _day(availability: Any = (), **values: Any) -> Day:
+    return Day(**values, availability=_records(Availability, "availability", availability))

@@ -51,7 +51,7 @@ def test_truncated_newer_and_other_files_are_refused(kind, tmp_path):
         path.write_text(content)
         with pytest.raises(fc.InputError, match=r"file\.json"):
             READERS[kind](path)
-    path.write_text(json.dumps(json.loads(text) | {"version": 2}))
+    path.write_text(json.dumps(json.loads(text) | {"version": 99}))
     with pytest.raises(fc.InputError, match=r"(?i)upgrade"):
         READERS[kind](path)
 

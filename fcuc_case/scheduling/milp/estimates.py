@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 
 import cl_toolkit as cl
 from fcuc_case.dynamics.analytical import critical_mw
-from fcuc_case.dynamics.points import inertia_mws, speed_mw_hz_s
 from fcuc_case.scheduling.bounds import OutageBounds
 from fcuc_case.scheduling.milp.commitment import Model, Variables, dot
 from fcuc_case.scheduling.patterns.grid import online_of
 from fcuc_case.scheduling.problem import Candidates
+from fcuc_case.system.fleet import inertia_mws, speed_mw_hz_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 import cl_toolkit as cl
-from fcuc_case.dynamics.points import inertia_mws
 from fcuc_case.errors import InputError
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.learning.features import ROCOF
 from fcuc_case.scheduling.milp.commitment import Model, build_commitment, dot
 from fcuc_case.scheduling.problem import Problem
+from fcuc_case.system.fleet import inertia_mws
 
 
 def build_printed(problem: Problem) -> Model:

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.points import withstood_mw
+from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.scheduling.bounds import OutageBounds
 from fcuc_case.scheduling.milp.commitment import Model, Variables, build_commitment, dot
 from fcuc_case.scheduling.milp.estimates import Choice, add_estimates

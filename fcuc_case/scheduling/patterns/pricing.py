@@ -7,14 +7,42 @@ import numpy as np
 
 import cl_toolkit as cl
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.dynamics.points import surviving, withstood_mw
-from fcuc_case.learning.features import feature_lines
+from fcuc_case.dynamics.analytical import critical_mw
+from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.scheduling.patterns.dispatch import exact_costs, plain_costs, workspace
 from fcuc_case.scheduling.patterns.grid import Grid, online_of
 from fcuc_case.scheduling.problem import Problem
+from fcuc_case.system.fleet import inertia_mws, speed_mw_hz_s, surviving
+from fcuc_case.system.island import Island
 
 # Keeps an output off a jump of the estimate, where rounding could pick the other side.
 _NUDGE_MW = 1e-9
+
+
+def feature_lines(
+    island: Island, features: tuple[str, ...], online: Bools, total_mw: Floats, demand_mw: Floats
+) -> tuple[Floats, Floats]:
+    """Write the features as ``origin + direction * lost``, for fixed patterns and totals.
+
+    Both arrays have the shape (patterns, units, features).
+    """
+    origin, direction = np.zeros((2, *online.shape, len(features)))
+    inertia = surviving(online, inertia_mws(island))
+    for f, name in enumerate(features):
+        if name == "lost_mw":
+            direction[..., f] = 1.0
+        elif name == "rocof_hz_s":
+            direction[..., f] = island.settings.nominal_hz / 2 / np.where(inertia, inertia, np.inf)
+        elif name == "inertia_mws":
+            origin[..., f] = inertia
+        elif name == "speed_mw_hz_s":
+            origin[..., f] = surviving(online, speed_mw_hz_s(island))
+        elif name == "headroom_mw":
+            origin[..., f] = surviving(online, island.column("p_max_mw")) - total_mw[:, None]
+            direction[..., f] = 1.0
+        elif name == "critical_mw":
+            origin[..., f] = critical_mw(island, online, demand_mw)
+    return origin, direction
 
 
 def lower_bounds(problem: Problem, grid: Grid, allowance_mw: Floats) -> Floats:

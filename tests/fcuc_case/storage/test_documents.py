@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from pydantic import BaseModel, ConfigDict
 
 from fcuc_case.errors import InputError
+from fcuc_case.storage import limits
 from fcuc_case.storage.documents import (
     check_writable,
     encode_document,
     read_document,
     write_document,
 )
-from fcuc_case.system import limits
-from tests.fcuc_case.system.samples import seeded
+from tests.fcuc_case.reading.samples import seeded
 
 HEAD = '{"format": "fcuc-toy", "version": 1, '
 

@@ -9,7 +9,7 @@ import pytest
 from fcuc_case.errors import InputError
 from fcuc_case.system import limits, rules
 from fcuc_case.system.island import Day, Island, RelayStage, Settings, UnitState
-from tests.fcuc_case.system.samples import UNITS, unit
+from tests.fcuc_case.reading.samples import UNITS, unit
 
 DAY = Day("d", [5, 6], [0, 1])
 

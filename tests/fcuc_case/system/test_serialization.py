@@ -10,7 +10,7 @@ from fcuc_case.errors import InputError
 from fcuc_case.storage.documents import encode_document, read_document
 from fcuc_case.system.island import Day, Island, RelayStage, Settings, UnitState
 from fcuc_case.system.serialization import island_from_dict, island_to_dict
-from tests.fcuc_case.system.samples import UNITS, seeded
+from tests.fcuc_case.reading.samples import UNITS, seeded
 
 ISLAND = Island(
     UNITS,
@@ -50,7 +50,7 @@ def test_damage_anywhere_is_refused(rng, junk):
         key = rng.choice(
             [k for k in node if k != "synthetic"] if isinstance(node, dict) else range(len(node))
         )
-        if not isinstance(node[key], dict | list) or rng.random() < 0.2:
+        if not (isinstance(node[key], dict | list) and node[key]) or rng.random() < 0.2:
             break
         node = node[key]
     node[key] = junk

@@ -1,0 +1,149 @@
+"""Numbers as people write them. The decimal mark is settled once for the whole table."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from fcuc_case.reading.options import setting
+from fcuc_case.reading.report import quoted
+from fcuc_case.reading.table import Table
+from fcuc_case.reading.workbook import Exact
+
+_MARKS = {".": "point", ",": "comma"}
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
+_FORMS = {
+    mark: re.compile(
+        rf"([+-]?)(\d*|[1-9]\d{{0,2}}([{group} '])\d{{3}}(?:\3\d{{3}})*)"
+        rf"(?:[{mark}](\d*))?([eE][+-]?\d{{1,3}})?",
+        re.ASCII,
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_PLAIN = re.compile(r"(?![1-9]\d{0,2}[.,]\d{3}$)\d+(?:([.,])\d+)?", re.ASCII)  # but not 1.234
+_INFINITE = ("inf", "+inf", "infinity", "∞")
+
+
+class _Readings(NamedTuple):
+    """A cell's value under each decimal mark, or ``None`` where it is then no number."""
+
+    point: float | None
+    comma: float | None
+
+    def under(self, mark: str) -> float | None:
+        return self.point if mark == "." else self.comma
+
+
+def read_numbers(table: Table, keys: Iterable[str]) -> dict[str, list[float | None]]:
+    """Parse the numeric columns that the table has.
+
+    A cell gives ``None`` if it is empty, which the caller judges, or at fault, which is reported.
+    """
+    cells = {
+        key: [_read(cell, key) if cell else None for cell in table.columns[key]]
+        for key in keys
+        if key in table.columns
+    }
+    mark = _settle_mark(table, cells)
+    columns: dict[str, list[float | None]] = {}
+    for key, readings in cells.items():
+        values = columns[key] = []
+        for index, reading in enumerate(readings):
+            if reading is None or (mark is None and reading.point != reading.comma):
+                values.append(None)
+                continue
+            values.append(reading.under(mark or "."))
+            if values[-1] is None:
+                table.fault(index, key, _cause(table.columns[key][index] or "", reading, mark))
+    return columns
+
+
+def plain_label(label: str) -> str:
+    """Undo the ``4.0`` that a program writes for day or stage 4."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label) if label.endswith("0") else label
+
+
+def _read(cell: str, key: str) -> _Readings:
+    exact = isinstance(cell, Exact)
+    if plain := _PLAIN.fullmatch(cell):  # nearly every cell of a long table
+        value, mark = float(cell.replace(",", ".")), None if exact else plain[1]
+        return _Readings(None if mark == "," else value, None if mark == "." else value)
+    if key.endswith("_percent"):
+        cell = cell.removesuffix("%").rstrip()
+    elif "_eur" in key:
+        cell = cell.strip("€ \xa0\u202f")
+    readings = _readings(cell) if len(cell) < 100 else _Readings(None, None)
+    return _Readings(readings.point, readings.point) if exact else readings
+
+
+@lru_cache(maxsize=4096)
+def _readings(cell: str) -> _Readings:
+    if cell.lower() in _INFINITE:
+        return _Readings(math.inf, math.inf)
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHY)
+    return _Readings(_parse(cell, "."), _parse(cell, ","))
+
+
+def _parse(cell: str, mark: str) -> float | None:
+    match = _FORMS[mark].fullmatch(cell)
+    if not match:
+        return None
+    sign, whole, group, fraction, exponent = match.groups("")
+    if not (whole or fraction) or (group and exponent):
+        return None
+    return float(f"{sign}{whole.replace(group, '') if group else whole}.{fraction}{exponent}")
+
+
+def _settle_mark(table: Table, cells: dict[str, list[_Readings | None]]) -> str | None:
+    """Return the decimal mark: what the cells show, else the option; ``None`` if it stays open."""
+    votes: Counter[str] = Counter()
+    first_open: dict[str, tuple[int, str]] = {}  # of cells such as 1.234, by their separator
+    for key, readings in cells.items():
+        for index, reading in enumerate(readings):
+            if reading is None or reading.point == reading.comma:
+                continue
+            if reading.point is None or reading.comma is None:
+                votes["," if reading.point is None else "."] += 1
+            else:
+                separator = "." if abs(reading.point) < abs(reading.comma) else ","
+                first_open.setdefault(separator, (index, key))
+    option = table.options.decimal
+    mark = option if option and (votes[option] or not votes) else None
+    if mark is None and votes:
+        mark = votes.most_common(1)[0][0]
+        if mark == "," or option:
+            table.note(f"its numbers show a decimal {_MARKS[mark]}.")
+    for separator, (index, key) in first_open.items():
+        cell = table.columns[key][index] or ""
+        low, high = sorted(map(float, filter(None, _read(cell, key))), key=abs)
+        if mark is None:
+            options = f"--decimal . or --decimal , (or {setting('decimal')})"
+            table.fault(
+                index,
+                key,
+                f"{quoted(cell)} may be a fraction, {low:g}, or the whole number {high:g}, and no "
+                f"other cell shows the decimal mark. Give {options}.",
+            )
+            break
+        if separator != mark and mark != option:
+            table.doubt(
+                f"{quoted(cell)} in row {table.rows[index]}, column {table.title(key)}, was read "
+                f"as {high:g}, because other cells show a decimal {_MARKS[mark]}. Confirm that "
+                f"with --decimal {mark} or correct the cell."
+            )
+    return mark
+
+
+def _cause(cell: str, reading: _Readings, mark: str | None) -> str:
+    if mark and reading != (None, None):
+        cure = "Use one decimal mark throughout."
+        return f"{quoted(cell)} does not fit the decimal {_MARKS[mark]} of other cells. {cure}"
+    if cell.startswith("="):
+        cure = "Open the file in a spreadsheet and save it again, or type the number."
+        return f"{quoted(cell)} is a formula with no stored value. {cure}"
+    return f"{quoted(cell)} is not a number. Give a plain number, in the column's units."

@@ -1,0 +1,197 @@
+"""The settings file: TOML, with the system's settings and a ``[files]`` table."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fcuc_case.errors import InputError
+from fcuc_case.reading.options import OPTION_NAMES, Options, option_problem
+from fcuc_case.reading.report import Report, nearest, quoted
+from fcuc_case.reading.text import decode
+from fcuc_case.storage.files import PathLike, read_bounded
+from fcuc_case.system import limits, rules
+from fcuc_case.system.island import Settings, Unit, UnitState
+
+TABLES = ("units", "profiles", "scheme")
+
+_SECTIONS = ("unit_outages_per_year", "initial_state", "files")
+_FILE_KEYS = (*TABLES, *OPTION_NAMES, *(f"{t}_{name}" for t in TABLES for name in OPTION_NAMES))
+# The parser's time and memory grow with the square of a dotted key's length.
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
+)
+
+
+@dataclass
+class SettingsFile:
+    """A settings file, parsed. Left as it is built, it stands for no file."""
+
+    report: Report
+    path: Path = Path()
+    text: str = ""
+    known: bool = True  # false if the file could not be parsed
+    values: dict[str, Any] = field(default_factory=dict)
+    sections: dict[str, dict[str, Any]] = field(default_factory=lambda: {s: {} for s in _SECTIONS})
+
+    @property
+    def nominal_hz(self) -> float | None:
+        """The nominal frequency, unless it is at fault."""
+        value = self.values.get("nominal_hz", Settings.nominal_hz)
+        return (
+            value if self.known and not rules.SETTINGS_RANGES["nominal_hz"].problem(value) else None
+        )
+
+    def table_path(self, table: str) -> Path | None:
+        """Return the file named for a table. A relative path starts at the settings file."""
+        name = self.sections["files"].get(table)
+        return self.path.parent / os.path.expanduser(name.replace("\\", "/")) if name else None
+
+    def options(self, table: str, arguments: Mapping[str, Any]) -> Options:
+        """Return a table's options: the arguments, else the table's own, else the common ones."""
+        files = self.sections["files"]
+        found = {n: files[key] for n in OPTION_NAMES for key in (n, f"{table}_{n}") if key in files}
+        return Options(**found | dict(arguments))
+
+    def fault(self, keys: Iterable[str], problem: str) -> None:
+        """Report a key's fault, at the line where each part of the key has appeared in turn."""
+        parts, position = list(keys), 0
+        for part in parts:
+            pattern = rf"""(?m)(?:^|[.{{,\[])[ \t]*["']?({re.escape(part)})["']?[ \t]*[=.\]]"""
+            match = re.compile(pattern).search(self.text, position)
+            position = match.end(1) if match else position
+        row = self.text.count("\n", 0, position) + 1 if position else 0
+        self.report.fault(self.path.name, problem, row, "key " + ".".join(parts))
+
+    def check_keys(
+        self, where: tuple[str, ...], found: dict[str, Any], allowed: Iterable[str]
+    ) -> None:
+        """Report and drop unknown keys: a slip in one would silently leave its default in force."""
+        choices = list(allowed)
+        for key in [key for key in found if key not in choices]:
+            if where and key in rules.SETTINGS_RANGES:
+                cure = "Move it above the first line in square brackets."
+            elif not where and key in _FILE_KEYS:
+                cure = "Move it under the line [files]."
+            elif near := nearest(key, choices):
+                cure = f"Did you mean {near}?"
+            else:
+                cure = f"Choose from: {', '.join(choices[:12])}."
+            self.fault((*where, key), f"there is no such setting here. {cure}")
+            del found[key]
+
+
+def read_settings(path: PathLike, report: Report) -> SettingsFile:
+    """Parse a settings file, and report every fault that shows without the fleet."""
+    file = SettingsFile(report, Path(path), known=False)
+    with report.catching():
+        text, _ = decode(read_bounded(path, limits.MAX_SETTINGS_BYTES), file.path.name)
+        file.values = _parse(
+            unicodedata.normalize("NFC", text.replace("\xa0", " ")), file.path.name
+        )
+        file.text, file.known = re.sub(r"(?m)^[ \t]*#.*", "", text), True
+        if not file.values:
+            report.doubt(file.path.name, "it sets nothing, so every default is taken.")
+    file.check_keys((), file.values, [*rules.SETTINGS_RANGES, *_SECTIONS])
+    for name in _SECTIONS:
+        section = file.values.pop(name, {})
+        if isinstance(section, dict):
+            file.sections[name] = section
+        else:
+            file.fault([name], f"it is not a table. Write [{name}] on a line, and its keys below.")
+    levels = rules.default_levels(file.nominal_hz) if file.nominal_hz else {}
+    for key, problem in rules.settings_problems(
+        {"nominal_hz": Settings.nominal_hz, **levels, **file.values}
+    ):
+        file.fault([key], problem)
+    _check_files(file)
+    return file
+
+
+def build_settings(file: SettingsFile, fleet: Mapping[str, Unit | None] | None) -> Settings:
+    """Check the settings by unit, against the fleet if it could be read, and build the whole."""
+    rates, states = file.sections["unit_outages_per_year"], file.sections["initial_state"]
+    for section in ("unit_outages_per_year", "initial_state"):
+        for name in file.sections[section]:
+            if name in rules.SETTINGS_RANGES and name not in (fleet or ()):
+                file.fault(
+                    (section, name),
+                    "it is misplaced. Move it above the first line in square brackets.",
+                )
+            elif fleet and name not in fleet:
+                file.fault((section, name), rules.unknown_unit_problem(name, fleet))
+    for name, rate in rates.items():
+        if problem := rules.AMOUNT.problem(rate):
+            file.fault(("unit_outages_per_year", name), problem)
+    built = {
+        name: _state(file, name, state, (fleet or {}).get(name)) for name, state in states.items()
+    }
+    if file.report.count:
+        return Settings()
+    settings = Settings(**file.values, unit_outages_per_year=rates, initial_state=built)
+    taken = [key for key in rules.SETTINGS_RANGES if key not in file.values]
+    if taken and file.path.name:
+        file.report.note(file.path.name, f"defaults taken: {', '.join(taken)}.")
+    return settings
+
+
+def _parse(text: str, source: str) -> dict[str, Any]:
+    too_deep = InputError(f"{source} is nested more than {limits.MAX_NESTING} deep. Flatten it.")
+    if _LONG_KEY.search(text):
+        raise too_deep
+    try:
+        values = tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(
+            f"{source} is not valid TOML: {error}. Write each key once, as key = value, with a "
+            'decimal point in numbers, "straight quotes" around text and accented names, '
+            "and / in paths."
+        ) from None
+    level: list[Any] = [values]
+    for _ in range(limits.MAX_NESTING):
+        inside = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for items in inside for item in items if isinstance(item, dict | list)]
+    if level:
+        raise too_deep
+    return values
+
+
+def _check_files(file: SettingsFile) -> None:
+    files = file.sections["files"]
+    file.check_keys(("files",), files, _FILE_KEYS)
+    for key, value in list(files.items()):
+        if key not in TABLES:
+            problem = option_problem(key if key in OPTION_NAMES else key.partition("_")[2], value)
+        elif isinstance(value, str) and value.strip() and not re.search("[\0-\x1f]", value):
+            problem = None
+        else:
+            problem = f"{quoted(value)} is not a path. Give one in quotes, with / between folders."
+        if problem:
+            file.fault(("files", key), problem)
+            del files[key]
+
+
+def _state(file: SettingsFile, name: str, given: Any, unit: Unit | None) -> UnitState:
+    where = ("initial_state", name)
+    if not isinstance(given, dict):
+        file.fault(where, "it is not a table. Write { on = true, hours = 5, output_mw = 3.0 }.")
+        return UnitState()
+    file.check_keys(where, given, ("on", "hours", "output_mw"))
+    values = {"on": False, **given}
+    problems = list(rules.state_problems(values))
+    if not problems and values["on"] and unit:
+        if "output_mw" not in values:
+            values["output_mw"] = unit.p_min_mw
+            file.report.note(file.path.name, f"{name} starts at its minimum output, by default.")
+        problems += rules.output_problems(values["output_mw"], unit.p_min_mw, unit.p_max_mw)
+    for key, problem in problems:
+        file.fault((*where, key), problem)
+    return UnitState() if problems else UnitState(**values)

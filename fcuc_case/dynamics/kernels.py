@@ -1,207 +1,374 @@
-"""The compiled loops of the simulator.
+"""The compiled loops of the simulator, over the records of `fcuc_case.dynamics.sfr`.
 
-They share one file because Numba's cache does not notice a change in a callee's file.
+They share one file because Numba's cache does not notice a change in a callee's file. They make
+no arrays: the caller gives those that they fill.
 """
 
 from __future__ import annotations
 
-import numpy as np
+import math
+from enum import Enum
+from typing import Any, NamedTuple
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.compiling import helper, kernel
-from fcuc_case.dynamics.sfr import Sfr
+from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.dynamics.sfr import Records, Responders, Sfr
 
 TOLERANCE_MW = 1e-3
 
-# Columns of the work table: those of Sfr.governors, then the limits and the states.
-_DIRECT, _GAIN, _UP, _DOWN, _X1, _X2 = 8, 9, 10, 11, 12, 13
+_ROUNDING_MW = 1e-6
+_ROUNDING_HZ = 1e-12
 # Long enough for a deficit of TOLERANCE_MW to sink to a relay.
 _LONGEST_S = 7200.0
+# Newton's method needs two rounds as a rule. Halving alone would be done after these.
+_MOST_ROUNDS = 60
 
 
-@helper
-def _load(
-    sfr: Sfr, online: Bools, dispatch: Floats, lost: int, damping: float, work: Floats
-) -> tuple[int, float, float]:
-    """Fill the work table with the survivors; return their count, mass and steady support."""
-    count, mass, support = 0, 0.0, damping * sfr.threshold_fall_hz
-    for unit in range(len(online)):
-        if online[unit] and unit != lost:
-            for column in range(_UP):
-                work[count, column] = sfr.governors[unit, column]
-            work[count, _UP] = max(sfr.p_max_mw[unit] - dispatch[unit], 0.0)
-            work[count, _DOWN] = min(sfr.p_min_mw[unit] - dispatch[unit], 0.0)
-            work[count, _X1] = work[count, _X2] = 0.0
-            support += min(work[count, _UP], work[count, _GAIN] * sfr.threshold_fall_hz)
-            mass += sfr.mass[unit]
-            count += 1
-    return count, mass, support
+class States(NamedTuple):
+    """Operating points with all their columns, and the mass of each asset."""
+
+    online: Bools
+    dispatch_mw: Floats
+    ceiling_mw: Floats
+    demand_mw: Floats
+    mass_mws_hz: Floats
 
 
-@helper
+class Log(NamedTuple):
+    """What `follow` fills, with a row for each online asset of each point, in order."""
+
+    outcomes: Records
+    opens_s: Floats  # a column a stage; infinite where it does not trip
+    falls_hz: Floats  # a column for each of sample_steps
+    sample_steps: Ints
+
+
+class _Span(Enum):
+    """How much of a run is judged."""
+
+    FIRST_SWING = 0
+    WHOLE = 1
+
+
+class _Trip(NamedTuple):
+    """One outage."""
+
+    lost_mw: float
+    demand_mw: float
+    mass_mws_hz: float
+    damping_mw_hz: float
+
+
+class _Swing(NamedTuple):
+    """The frequency after a step, and the support after this step and the one before."""
+
+    fall_hz: float
+    support_mw: float
+    earlier_support_mw: float
+
+
+@bare_helper
+def _trip(sfr: Sfr, fleet: Responders, states: States, point: int, lost: int) -> _Trip:
+    """Mark the survivors of one outage, and set their limits."""
+    for group in fleet:
+        for k in range(len(group)):
+            one = group[k]
+            output_mw = states.dispatch_mw[point, one.asset]
+            one.runs = states.online[point, one.asset] and one.asset != lost
+            one.up_mw = max(states.ceiling_mw[point, one.asset] - output_mw, 0.0)
+            one.down_mw = min(one.least_mw - output_mw, 0.0)
+    mass_mws_hz = 0.0
+    for asset in range(len(states.mass_mws_hz)):
+        if states.online[point, asset] and asset != lost:
+            mass_mws_hz += states.mass_mws_hz[asset]
+    lost_mw = max(states.dispatch_mw[point, lost], 0.0)
+    demand_mw = states.demand_mw[point]
+    return _Trip(lost_mw, demand_mw, mass_mws_hz, sfr.damping_per_hz * demand_mw)
+
+
+@bare_helper
+def _at_rest(fleet: Responders) -> _Swing:
+    for group in fleet:
+        for k in range(len(group)):
+            group[k].first = 0.0
+            group[k].second = 0.0
+    return _Swing(0.0, 0.0, 0.0)
+
+
+@bare_helper
+def _steady_support_mw(fleet: Responders, trip: _Trip, fall_hz: float) -> float:
+    """Return what the survivors and the load give in the end, if the fall stays at this."""
+    support_mw = trip.damping_mw_hz * fall_hz
+    for group in fleet:
+        for k in range(len(group)):
+            one = group[k]
+            if one.runs:
+                support_mw += min(one.up_mw, one.gain_mw_hz * max(fall_hz - one.deadband_hz, 0.0))
+    return support_mw
+
+
+@bare_helper
+def _limited(one: Any, answer_mw: float) -> float:
+    return min(max(answer_mw, one.down_mw), one.up_mw)
+
+
+@bare_helper
+def _sensed_hz(converter: Any, fall_hz: float) -> float:
+    return fall_hz - min(max(fall_hz, -converter.deadband_hz), converter.deadband_hz)
+
+
+@bare_helper
+def _step_converters(converters: Records, old_hz: float, free_hz: float, hz_mw: float) -> float:
+    """Solve ``fall = free_hz - hz_mw * answer(fall)``, and return the converters' answer.
+
+    The answer rises with the fall in straight pieces. So Newton's method lands on the root from
+    within its piece, and a bracket keeps it from jumping between two others.
+    """
+    low_hz = -math.inf
+    high_hz = math.inf
+    fall_hz = old_hz
+    answer_mw = 0.0
+    for _ in range(_MOST_ROUNDS):
+        answer_mw = 0.0
+        slope = 1.0
+        for k in range(len(converters)):
+            one = converters[k]
+            if one.runs:
+                carried_mw = one.first_keep * one.first + one.first_old * _sensed_hz(one, old_hz)
+                one.second = carried_mw + one.first_new * _sensed_hz(one, fall_hz)
+                answer_mw += _limited(one, one.second)
+                if one.down_mw < one.second < one.up_mw and abs(fall_hz) >= one.deadband_hz:
+                    slope += hz_mw * one.first_new
+        excess_hz = fall_hz - free_hz + hz_mw * answer_mw
+        if abs(excess_hz) < _ROUNDING_HZ:
+            break
+        if excess_hz > 0:
+            high_hz = fall_hz
+        else:
+            low_hz = fall_hz
+        fall_hz -= excess_hz / slope
+        if not low_hz < fall_hz < high_hz:
+            fall_hz = 0.5 * (low_hz + high_hz)
+    for k in range(len(converters)):
+        converters[k].first = converters[k].second
+    return answer_mw
+
+
+@bare_helper
 def _advance(
-    work: Floats,
-    count: int,
-    rate: float,
-    damping: float,
-    deficit: float,
-    fall: float,
-    power: float,
-    before: float,
-) -> tuple[float, float]:
-    """Take one step from this fall and the last two supports; return the new fall and support."""
-    guess = fall + rate * (deficit - 1.5 * power + 0.5 * before)
-    new = damping * guess
-    for k in range(count):
-        x1, x2 = work[k, _X1], work[k, _X2]
-        y = work[k, 0] * x1 + work[k, 1] * x2 + work[k, 4] * fall + work[k, 6] * guess
-        work[k, _X2] = work[k, 2] * x1 + work[k, 3] * x2 + work[k, 5] * fall + work[k, 7] * guess
-        work[k, _X1] = y
-        new += min(max(y + work[k, _DIRECT] * guess, work[k, _DOWN]), work[k, _UP])
-    return fall + rate * (deficit - 0.5 * (power + new)), new
+    fleet: Responders, trip: _Trip, swing: _Swing, deficit_mw: float, step_s: float
+) -> _Swing:
+    """Take one step. The governors answer a forecast of the fall, and converters the fall."""
+    hz_mw = step_s / trip.mass_mws_hz
+    old_hz = swing.fall_hz
+    forecast_mw = 1.5 * swing.support_mw - 0.5 * swing.earlier_support_mw
+    new_hz = old_hz + hz_mw * (deficit_mw - forecast_mw)
+    support_mw = trip.damping_mw_hz * new_hz
+    for k in range(len(fleet.governors)):
+        one = fleet.governors[k]
+        if one.runs:
+            first = one.first_keep * one.first + one.first_from_second * one.second
+            second = one.second_keep * one.second + one.second_from_first * one.first
+            one.first = first + one.first_old * old_hz + one.first_new * new_hz
+            one.second = second + one.second_old * old_hz + one.second_new * new_hz
+            support_mw += _limited(one, one.first + one.direct * new_hz)
+    for k in range(len(fleet.valves)):
+        one = fleet.valves[k]
+        if one.runs:
+            valve_mw = one.first_keep * one.first + one.first_old * old_hz + one.first_new * new_hz
+            turbine_mw = one.second_keep * one.second + one.second_old * one.first
+            one.first = _limited(one, valve_mw)
+            one.second = turbine_mw + one.second_new * one.first
+            support_mw += one.direct * one.first + (1 - one.direct) * one.second
+    fall_hz = old_hz + hz_mw * (deficit_mw - 0.5 * (swing.support_mw + support_mw))
+    if len(fleet.converters):
+        answer_mw = _step_converters(fleet.converters, old_hz, fall_hz, 0.5 * hz_mw)
+        fall_hz -= 0.5 * hz_mw * answer_mw
+        support_mw += answer_mw
+    return _Swing(fall_hz, support_mw, swing.support_mw)
 
 
-@helper
-def _share_beyond(old: float, new: float, level: float) -> float:
+@bare_helper
+def _share_beyond(old_hz: float, new_hz: float, level_hz: float) -> float:
     """Return the share of a step that is spent beyond a level."""
-    high, low = max(old, new), min(old, new)
-    if high <= level:
+    high_hz = max(old_hz, new_hz)
+    low_hz = min(old_hz, new_hz)
+    if high_hz <= level_hz:
         return 0.0
-    return 1.0 if low >= level else (high - level) / (high - low)
+    return 1.0 if low_hz >= level_hz else (high_hz - level_hz) / (high_hz - low_hz)
 
 
-@helper
+@bare_helper
 def _share_after(step: int, step_s: float, event_s: float) -> float:
     """Return the share of a step that lies after an event."""
     return min(max(step + 1.0 - event_s / step_s, 0.0), 1.0)
 
 
-@helper
-def _is_safe(
-    sfr: Sfr,
-    work: Floats,
-    count: int,
-    mass: float,
-    damping: float,
-    lost: float,
-    shed: float,
-    whole: bool,
-) -> bool:
-    """Check the criterion, over the whole horizon or over the first swing alone."""
-    for k in range(count):
-        work[k, _X1] = work[k, _X2] = 0.0
-    fall = power = before = under_s = 0.0
-    rate = sfr.step_s / mass
+@bare_helper
+def _is_safe(sfr: Sfr, fleet: Responders, trip: _Trip, shed_mw: float, span: _Span) -> bool:
+    """Check the criterion, over the whole horizon or over the first swing alone.
+
+    The shedding must be enough for the steady state. Where swings decay, a free swing that turns
+    above the threshold then ends the run: no later one is deeper.
+    """
+    swing = _at_rest(fleet)
+    under_s = 0.0
+    falls_freely = False
     for step in range(int(sfr.horizon_s / sfr.step_s)):
-        deficit = lost - shed * _share_after(step, sfr.step_s, sfr.shed_delay_s)
-        new, support = _advance(work, count, rate, damping, deficit, fall, power, before)
-        under_s += sfr.step_s * _share_beyond(fall, new, sfr.threshold_fall_hz)
-        if new > sfr.floor_fall_hz or under_s > sfr.threshold_time_s:
+        shed_share = _share_after(step, sfr.step_s, sfr.shed_delay_s)
+        old_hz = swing.fall_hz
+        swing = _advance(fleet, trip, swing, trip.lost_mw - shed_mw * shed_share, sfr.step_s)
+        under_s += sfr.step_s * _share_beyond(old_hz, swing.fall_hz, sfr.threshold_fall_hz)
+        if swing.fall_hz > sfr.floor_fall_hz or under_s > sfr.threshold_time_s:
             return False
-        if not whole and new < fall and new < sfr.threshold_fall_hz:
+        recovers = swing.fall_hz < old_hz
+        is_last_swing = span == _Span.FIRST_SWING or (sfr.swings_decay and falls_freely)
+        if recovers and is_last_swing and swing.fall_hz < sfr.threshold_fall_hz:
             return True
-        fall, before, power = new, power, support
+        falls_freely = not recovers and shed_share == 1.0 and old_hz < sfr.threshold_fall_hz
     return True
 
 
-@kernel
-def least_shedding(sfr: Sfr, online: Bools, dispatch: Floats, demand: Floats) -> Floats:
-    """Find by bisection the least safe shedding for the outage of each online unit."""
-    labels = np.zeros(dispatch.shape)
-    yes = np.bool_(True)  # typed, so that _is_safe compiles once
-    work = np.empty((online.shape[1], _X2 + 1))
-    for point in range(len(demand)):
-        damping = sfr.damping_per_hz * demand[point]
-        for unit in range(online.shape[1]):
-            lost = dispatch[point, unit]
-            if not online[point, unit] or lost <= 0:
+@bare_kernel
+def least_shedding(
+    sfr: Sfr, fleet: Responders, states: States, shed_mw: Floats, holds: Bools
+) -> None:
+    """Find by bisection the least safe shedding for each outage, and whether there is one."""
+    for point in range(len(states.demand_mw)):
+        for asset in range(len(states.mass_mws_hz)):
+            if not states.online[point, asset]:
                 continue
-            count, mass, support = _load(sfr, online[point], dispatch[point], unit, damping, work)
-            most = lost if sfr.shed_delay_s == 0 else max(lost, demand[point])
-            if mass <= 0:
-                labels[point, unit] = demand[point]
+            trip = _trip(sfr, fleet, states, point, asset)
+            if trip.mass_mws_hz <= 0:
+                shed_mw[point, asset] = trip.demand_mw
+                holds[point, asset] = trip.demand_mw <= 0
                 continue
-            low = lost - support if lost - support > 1e-6 else 0.0
-            if _is_safe(sfr, work, count, mass, damping, lost, low, yes):
-                labels[point, unit] = low
+            if trip.lost_mw <= 0:
                 continue
+            short_mw = trip.lost_mw - _steady_support_mw(fleet, trip, sfr.threshold_fall_hz)
+            low_mw = short_mw if short_mw > _ROUNDING_MW else 0.0
+            most_mw = trip.lost_mw if sfr.shed_delay_s == 0 else max(trip.lost_mw, trip.demand_mw)
+            high_mw = low_mw
+            safe = _is_safe(sfr, fleet, trip, high_mw, _Span.WHOLE)
             # The first swing nearly always decides. Search the whole horizon only if it did not.
-            for whole in (False, True):
-                high = most
-                while high - low > TOLERANCE_MW:
-                    middle = 0.5 * (low + high)
-                    if _is_safe(sfr, work, count, mass, damping, lost, middle, whole):
-                        high = middle
-                    else:
-                        low = middle
-                if whole or _is_safe(sfr, work, count, mass, damping, lost, high, yes):
+            for span in (_Span.FIRST_SWING, _Span.WHOLE):
+                if safe:
                     break
-            labels[point, unit] = high
-    return labels
+                high_mw = most_mw
+                while high_mw - low_mw > TOLERANCE_MW:
+                    middle_mw = 0.5 * (low_mw + high_mw)
+                    if _is_safe(sfr, fleet, trip, middle_mw, span):
+                        high_mw = middle_mw
+                    else:
+                        low_mw = middle_mw
+                safe = _is_safe(sfr, fleet, trip, high_mw, _Span.WHOLE)
+            shed_mw[point, asset] = high_mw
+            holds[point, asset] = safe
 
 
-@kernel
-def respond(
-    sfr: Sfr,
-    online: Bools,
-    dispatch: Floats,
-    demand: float,
-    unit: int,
-    planned: float,
-    stages: Floats,
-    collapse_fall_hz: float,
-    sample_steps: Ints,
-    trace: Floats,
-    opened_s: Floats,
-) -> tuple[float, float, float, float]:
-    """Simulate one outage under planned shedding and relays.
+@bare_helper
+def _time_stage(stage: Any, old_hz: float, new_hz: float, step_s: float) -> float:
+    """Run a stage's timers over a step. Return how long ago it tripped: negative if it has not."""
+    rate_hz_s = (new_hz - old_hz) / step_s
+    overdue_s = -1.0
+    if new_hz > stage.fall_hz and rate_hz_s > 0:
+        stage.timer_s += step_s * _share_beyond(old_hz, new_hz, stage.fall_hz)
+        overdue_s = stage.timer_s - stage.delay_s
+    else:
+        stage.timer_s = 0.0
+    if new_hz > stage.rocof_fall_hz and rate_hz_s > stage.rocof_hz_s:
+        stage.rocof_timer_s += step_s * _share_beyond(old_hz, new_hz, stage.rocof_fall_hz)
+        if overdue_s < 0:
+            overdue_s = stage.rocof_timer_s - stage.rocof_delay_s
+    else:
+        stage.rocof_timer_s = 0.0
+    return overdue_s
 
-    A row of ``stages`` holds fall, delay, share of demand, RoCoF fall, RoCoF, RoCoF delay and
-    breaker time. Fills ``trace`` with the fall at ``sample_steps`` and ``opened_s`` with each
-    breaker's opening time. Returns the deepest fall, the time under the threshold, the load shed
-    and the deficit that is left in the steady state.
+
+@bare_helper
+def _follow_one(
+    sfr: Sfr, fleet: Responders, trip: _Trip, stages: Records, log: Log, row: int
+) -> None:
+    """Simulate one outage. Its outcome comes with the planned shedding, and the relays add to it.
+
+    Once the trace is full, a free swing ends the run as in `_is_safe`, if it turns above every
+    stage that waits and the frequency settles there.
     """
-    work = np.empty((len(online), _X2 + 1))
-    damping = sfr.damping_per_hz * demand
-    count, mass, steady = _load(sfr, online, dispatch, unit, damping, work)
-    lost, dt = dispatch[unit], sfr.step_s
-    trace[0] = 0.0
-    if mass <= 0 and lost > 0:
-        return collapse_fall_hz, sfr.horizon_s, demand, lost
-    rate = dt / mass if mass > 0 else 0.0
-    timers = np.zeros((len(stages), 2))
-    fall = power = before = under_s = deepest = 0.0
-    shed, end_s, sample = planned, sfr.horizon_s, 1
-    for step in range(int(_LONGEST_S / dt)):
-        now_s = (step + 1) * dt
-        deficit = lost - planned * _share_after(step, dt, sfr.shed_delay_s)
+    outcome = log.outcomes[row]
+    planned_mw = outcome.shed_mw
+    steady_mw = _steady_support_mw(fleet, trip, sfr.threshold_fall_hz)
+    swing = _at_rest(fleet)
+    step_s = sfr.step_s
+    last_shed_s = sfr.shed_delay_s if planned_mw > 0 else 0.0
+    end_s = sfr.horizon_s
+    sample = 1
+    falls_freely = False
+    for step in range(int(_LONGEST_S / step_s)):
+        now_s = (step + 1) * step_s
+        deficit_mw = trip.lost_mw - planned_mw * _share_after(step, step_s, sfr.shed_delay_s)
         for k in range(len(stages)):
-            if opened_s[k] < now_s:
-                deficit -= stages[k, 2] * demand * _share_after(step, dt, opened_s[k])
-        new, support = _advance(work, count, rate, damping, deficit, fall, power, before)
-        waiting = False
+            if stages[k].opens_s < now_s:
+                open_share = _share_after(step, step_s, stages[k].opens_s)
+                deficit_mw -= stages[k].load_share * trip.demand_mw * open_share
+        old_hz = swing.fall_hz
+        swing = _advance(fleet, trip, swing, deficit_mw, step_s)
+
+        next_stage_hz = math.inf
         for k in range(len(stages)):
-            if opened_s[k] < np.inf:
+            stage = stages[k]
+            if stage.opens_s < math.inf:
                 continue
-            waiting = True
-            for element in range(2):
-                level, delay = stages[k, 3 * element], stages[k, 1 + 4 * element]
-                if new > level and (new - fall) / dt > element * stages[k, 4]:
-                    timers[k, element] += dt * _share_beyond(fall, new, level)
-                    if timers[k, element] >= delay and opened_s[k] == np.inf:
-                        late_s = timers[k, element] - delay
-                        opened_s[k] = max(now_s - late_s + stages[k, 6], now_s)
-                        shed += stages[k, 2] * demand
-                        end_s = opened_s[k] + sfr.horizon_s
-                else:
-                    timers[k, element] = 0.0
-        under_s += dt * _share_beyond(fall, new, sfr.threshold_fall_hz)
-        deepest = max(deepest, new)
-        fall, before, power = new, power, support
-        while sample < len(sample_steps) and sample_steps[sample] <= step + 1:
-            trace[sample] = fall
+            next_stage_hz = min(next_stage_hz, stage.fall_hz)
+            overdue_s = _time_stage(stage, old_hz, swing.fall_hz, step_s)
+            if overdue_s >= 0:
+                stage.opens_s = max(now_s - overdue_s + stage.breaker_s, now_s)
+                outcome.shed_mw += stage.load_share * trip.demand_mw
+                last_shed_s = max(last_shed_s, stage.opens_s)
+                end_s = stage.opens_s + sfr.horizon_s
+
+        outcome.under_s += step_s * _share_beyond(old_hz, swing.fall_hz, sfr.threshold_fall_hz)
+        outcome.deepest_hz = max(outcome.deepest_hz, min(swing.fall_hz, sfr.collapse_fall_hz))
+        outcome.uncovered_mw = trip.lost_mw - outcome.shed_mw - steady_mw
+        while sample < len(log.sample_steps) and log.sample_steps[sample] <= step + 1:
+            log.falls_hz[row, sample] = swing.fall_hz
             sample += 1
-        sinking = waiting and lost - shed - steady > TOLERANCE_MW
-        if fall >= collapse_fall_hz or (step + 1 >= int(end_s / dt) and not sinking):
-            break
-    return min(deepest, collapse_fall_hz), under_s, shed, lost - shed - steady
+
+        sinks_to_a_stage = next_stage_hz < math.inf and outcome.uncovered_mw > TOLERANCE_MW
+        is_over = step + 1 >= int(end_s / step_s) and not sinks_to_a_stage
+        if is_over or swing.fall_hz >= sfr.collapse_fall_hz:
+            return
+        recovers = swing.fall_hz < old_hz
+        if recovers and falls_freely and sfr.swings_decay and sample >= len(log.sample_steps):
+            clear_hz = min(next_stage_hz, sfr.threshold_fall_hz)
+            if old_hz < clear_hz and _steady_support_mw(fleet, trip, clear_hz) > deficit_mw:
+                return
+        falls_freely = not recovers and step * step_s >= last_shed_s
+
+
+@bare_kernel
+def follow(sfr: Sfr, fleet: Responders, states: States, stages: Records, log: Log) -> None:
+    """Simulate each outage under the relay stages, and the shedding that its outcome holds."""
+    row = 0
+    for point in range(len(states.demand_mw)):
+        for asset in range(len(states.mass_mws_hz)):
+            if not states.online[point, asset]:
+                continue
+            trip = _trip(sfr, fleet, states, point, asset)
+            for k in range(len(stages)):
+                stages[k].timer_s = 0.0
+                stages[k].rocof_timer_s = 0.0
+                stages[k].opens_s = math.inf
+            if trip.mass_mws_hz <= 0 < trip.demand_mw:
+                dark = log.outcomes[row]
+                dark.deepest_hz = sfr.collapse_fall_hz
+                dark.under_s = sfr.horizon_s
+                dark.shed_mw = trip.demand_mw
+                dark.uncovered_mw = trip.demand_mw
+            elif trip.mass_mws_hz > 0 and trip.lost_mw > 0:
+                _follow_one(sfr, fleet, trip, stages, log, row)
+            else:
+                for sample in range(len(log.sample_steps)):
+                    log.falls_hz[row, sample] = 0.0
+            for k in range(len(stages)):
+                log.opens_s[row, k] = stages[k].opens_s
+            row += 1

@@ -1,0 +1,91 @@
+"""Hand operating points to the compiled loops, and judge what comes back."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats
+from fcuc_case.dynamics import kernels
+from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw
+from fcuc_case.dynamics.sfr import OUTCOME, Records, Sfr, relay_stages, responders
+from fcuc_case.system.fleet import mass_mws_hz
+from fcuc_case.system.island import Island
+
+
+class Shedding(NamedTuple):
+    """For each outage, as (points, assets): the MW shed, and whether the criterion then holds.
+
+    An offline asset sheds nothing, and holds.
+    """
+
+    shed_mw: Floats
+    holds: Bools
+
+
+def optimal_shedding(island: Island, sfr: Sfr, points: OperatingPoints) -> Shedding:
+    """Find the least shedding that makes each outage safe."""
+    found = _nothing_shed(points)
+    fleet = responders(island, sfr.step_s)
+    kernels.least_shedding(sfr, fleet, _states(island, points), found.shed_mw, found.holds)
+    return found
+
+
+def relay_shedding(island: Island, sfr: Sfr, points: OperatingPoints) -> Shedding:
+    """Find what the relay stages shed after each outage."""
+    outcomes = follow_outages(island, sfr, points).outcomes
+    found = _nothing_shed(points)
+    found.shed_mw[points.online] = outcomes["shed_mw"]
+    found.holds[points.online] = ~np.any(list(violations(sfr, outcomes).values()), axis=0)
+    return found
+
+
+def follow_outages(
+    island: Island,
+    sfr: Sfr,
+    points: OperatingPoints,
+    planned_mw: Floats | None = None,
+    times_s: Floats | None = None,
+) -> kernels.Log:
+    """Simulate each outage under planned shedding, or else the relays. Trace it at ``times_s``."""
+    outages = int(points.online.sum())
+    outcomes = np.zeros(outages, dtype=OUTCOME)
+    stages = relay_stages(island)
+    if planned_mw is not None:
+        outcomes["shed_mw"] = planned_mw[points.online]
+        stages = stages[:0]
+    times_s = np.empty(0) if times_s is None else times_s
+    log = kernels.Log(
+        outcomes=outcomes,
+        opens_s=np.empty((outages, len(stages))),
+        falls_hz=np.tile(np.where(times_s > 0, np.nan, 0.0), (outages, 1)),
+        sample_steps=np.rint(times_s / sfr.step_s).astype(np.int64),
+    )
+    kernels.follow(sfr, responders(island, sfr.step_s), _states(island, points), stages, log)
+    return log
+
+
+def violations(sfr: Sfr, outcomes: Records) -> dict[str, Bools]:
+    """Tell which outcomes break each part of the criterion."""
+    return {
+        "floor": outcomes["deepest_hz"] > sfr.floor_fall_hz,
+        "time": outcomes["under_s"] > sfr.threshold_time_s,
+        "steady state": outcomes["uncovered_mw"] > kernels.TOLERANCE_MW,
+    }
+
+
+def _nothing_shed(points: OperatingPoints) -> Shedding:
+    shape = points.online.shape
+    return Shedding(shed_mw=np.zeros(shape), holds=np.ones(shape, dtype=bool))
+
+
+def _states(island: Island, points: OperatingPoints) -> kernels.States:
+    # Numba would compile the loops once more for an array that is read-only.
+    return kernels.States(
+        online=np.require(points.online, requirements="W"),
+        dispatch_mw=np.require(points.dispatch_mw, requirements="W"),
+        ceiling_mw=np.require(ceilings_mw(island, points), requirements="W"),
+        demand_mw=np.require(points.demand_mw, requirements="W"),
+        mass_mws_hz=mass_mws_hz(island),
+    )

@@ -12,12 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from cl_toolkit.constraints.network_lp import LP_BUDGET, Bounds, Polytope
 from cl_toolkit.formulation.affine import Floats, interval_product
 
-Bounds = tuple[Floats, Floats]
-
-# Unless the caller decides, a layer that needs more linear programs than this goes without.
-LP_BUDGET = 5000
 _CELLS_PER_CHUNK = 4_000_000
 
 
@@ -57,7 +54,7 @@ def propagate(
     return known(back.ravel())[1:]
 
 
-def _chord(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def chord(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """Return the slope and intercept of the least line above a ReLU on [low, high]."""
     unstable = (low < 0) & (high > 0)
     slope = np.where(unstable, high / np.where(unstable, high - low, 1.0), low >= 0)
@@ -72,7 +69,7 @@ def _substitute(
     weights, constant = sign * coefs[depth].T[None], sign * intercepts[depth][None]
     for layer in reversed(range(depth)):
         low, high = known[layer + 1]
-        slope, lift = _chord(low, high)
+        slope, lift = chord(low, high)
         constant = constant + (np.maximum(weights, 0.0) @ lift[:, :, None])[:, :, 0]
         # Under a ReLU lie both 0 and the identity; take the one that leaves less area.
         weights = weights * np.where(weights > 0, slope[:, None], (high > -low)[:, None])
@@ -86,8 +83,6 @@ def _solve(
     coefs: Sequence[Floats], intercepts: Sequence[Floats], known: list[Bounds], neurons: np.ndarray
 ) -> Bounds:
     """Bound some neurons of the next layer by linear programs, for one box."""
-    import highspy
-
     (lower, upper), depth = known[0], len(known) - 1
     weights, constant = np.eye(len(lower)), np.zeros(len(lower))
     matrix, rhs = np.zeros((0, len(lower))), np.zeros(0)  # matrix @ columns <= rhs
@@ -95,7 +90,7 @@ def _solve(
         weights, constant = coefs[layer].T @ weights, constant @ coefs[layer] + intercepts[layer]
         low, high = known[layer + 1]
         open_ = (low < 0) & (high > 0)
-        slope, lift = (part[open_] for part in _chord(low, high))
+        slope, lift = (part[open_] for part in chord(low, high))
         own, inner = np.eye(open_.sum()), weights[open_]
         earlier = [matrix, np.zeros((len(matrix), len(own)))]
         matrix = np.block([earlier, [inner, -own], [-slope[:, None] * inner, own]])
@@ -107,21 +102,6 @@ def _solve(
     last = coefs[depth][:, neurons]
     costs, offsets = last.T @ weights, constant @ last + intercepts[depth][neurons]
 
-    lp = highspy.Highs()
-    lp.silent()
-    lp.setOptionValue("presolve", "off")
-    lp.setOptionValue("simplex_strategy", 4)  # primal: only the objective changes between solves
-    rows, columns = sparse.csr_array(matrix), np.arange(len(lower), dtype=np.int32)
-    lp.addVars(len(lower), lower, upper)
-    free = np.full(len(rhs), -np.inf)
-    lp.addRows(len(rhs), free, rhs, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
-
-    def least(cost: Floats) -> float:
-        lp.changeColsCost(len(cost), columns, cost)
-        lp.run()
-        # Any duals of the right sign give a valid bound, whatever the solver's tolerances.
-        duals = np.minimum(np.nan_to_num(lp.getSolution().row_dual), 0.0)
-        reduced = cost - duals @ matrix
-        return duals @ rhs + reduced @ np.where(reduced > 0, lower, upper)
-
-    return offsets + [least(c) for c in costs], offsets - [least(-c) for c in costs]
+    relaxation = Polytope(sparse.csr_array(matrix), rhs, np.zeros(len(rhs), bool), lower, upper)
+    least, greatest = relaxation.extremes(costs)
+    return offsets + least, offsets + greatest

@@ -70,7 +70,7 @@ class Cells:
             low, high = np.full(x.size, np.inf), np.full(x.size, -np.inf)
             np.minimum.at(low, self.owner, least)
             np.maximum.at(high, self.owner, most)
-            gauge = Affine.of(low).put(gauged, formulation._gauges(low[gauged], high[gauged]))
+            gauge = Affine.of(low).put(gauged, formulation.gauges(low[gauged], high[gauged]))
             self._bound(formulation, gauge, least, most, gauged)
             rest = x - gauge * step
             self._bound(formulation, rest, lower - least * each, upper - most * each, gauged)

@@ -1,0 +1,1 @@
+"""What the converters of ONNX, PyTorch and Keras share."""

@@ -1,0 +1,47 @@
+"""A `pathlib.Path` stands for the ONNX network in that file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.converters.registry import register_converter
+from cl_toolkit.errors import UnsupportedModelError
+from cl_toolkit.formulation.affine import Floats
+
+
+def _read(path: Path) -> Any:
+    if path.suffix.lower() != ".onnx":
+        raise UnsupportedModelError(
+            f"{path} does not end in .onnx. Read a saved constraint with load(), and any other "
+            "model with its own library, and pass the result."
+        )
+    try:
+        import onnx
+        from google.protobuf.message import DecodeError
+    except ImportError:
+        raise UnsupportedModelError(f'Reading {path} needs onnx: pip install ".[onnx]".') from None
+    try:
+        return onnx.load(path, format="protobuf")
+    except (DecodeError, onnx.checker.ValidationError) as error:
+        raise UnsupportedModelError(
+            f"{path} is not a whole ONNX model ({error}). Export it again, and keep any file of "
+            "weights beside it."
+        ) from None
+
+
+def _convert(path: Path) -> LearnedConstraint:
+    model = _read(path)
+    from cl_toolkit.converters.onnx import convert_network
+
+    return convert_network(model)
+
+
+def _predict(path: Path, X: Any) -> Floats:
+    from cl_toolkit.converters.onnx import forward
+
+    return forward(_read(path), X)
+
+
+register_converter(Path, _convert, predict=_predict)

@@ -59,9 +59,9 @@ def solve(
 ) -> tuple[float | None, bool, float]:
     """Return the optimum, whether it verifies, and the seconds taken."""
     options = {"margin": 1e-5} if "margin" in setting else {}
-    gauges = Formulation.variables if setting == BASELINE else Formulation._gauges
+    gauges = Formulation.variables if setting == BASELINE else Formulation.gauges
     start = perf_counter()
-    with mock.patch.object(Formulation, "_gauges", gauges):
+    with mock.patch.object(Formulation, "gauges", gauges):
         best, made = stress.free(engine, seed, kind, **options)
     return best, best is None or all(each.verify() for each in made), perf_counter() - start
 

@@ -56,8 +56,8 @@ def test_gauges_cut_off_no_value(engine, scale):
 
 def test_a_backend_may_leave_the_gauges_continuous(monkeypatch):
     results = []
-    for gauges in (Formulation._gauges, Formulation.variables):
-        monkeypatch.setattr(Formulation, "_gauges", gauges)
+    for gauges in (Formulation.gauges, Formulation.variables):
+        monkeypatch.setattr(Formulation, "gauges", gauges)
         best, (embedding,) = stress.free(Highs, 4, "budget")
         results.append((pytest.approx(best), embedding.size))
     assert results[0] == results[1]

@@ -21,7 +21,7 @@ from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import StorageError
 
 FORMAT = "cl-toolkit constraint"
-VERSION = 1
+VERSION = 2  # version 1 lacks some kinds, and the classes of a classifier, which have a default
 MAX_BYTES = 128 * 2**20
 MAX_NESTING = 64
 MAX_CONTAINERS = 2_000_000  # JSON lists and objects, which cost far more memory than their text

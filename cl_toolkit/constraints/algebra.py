@@ -14,7 +14,9 @@ from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.extreme import ExtremeConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.parallel import ParallelConstraint
+from cl_toolkit.constraints.polynomial import PolynomialConstraint
 from cl_toolkit.constraints.scaling import ScalingConstraint
 from cl_toolkit.constraints.tree.family import TreeConstraint, absorb
 from cl_toolkit.formulation.affine import Floats
@@ -37,10 +39,12 @@ def named(model: Any, names: Any) -> LearnedConstraint:
 def after(step: LearnedConstraint, model: LearnedConstraint) -> LearnedConstraint:
     """Put a step in front of a model. Trees absorb a scaler, so that their splits stay exact."""
     names = step.feature_names
-    if isinstance(model, ClassifierConstraint):
+    if isinstance(model, ClassifierConstraint | MulticlassConstraint):
         return replace(model, score=after(step, model.score), feature_names=names)
     if isinstance(model, ChainConstraint):
-        return ChainConstraint((after(step, model.steps[0]), *model.steps[1:]), names)
+        head = after(step, model.steps[0])
+        heads = head.steps if isinstance(head, ChainConstraint) else (head,)
+        return ChainConstraint((*heads, *model.steps[1:]), names)
     if isinstance(step, ScalingConstraint):
         if isinstance(model, TreeConstraint):
             return absorb(step, model)
@@ -49,7 +53,20 @@ def after(step: LearnedConstraint, model: LearnedConstraint) -> LearnedConstrain
             return replace(model, parts=parts, feature_names=names)
     if isinstance(step, TreeConstraint) and isinstance(model, LinearConstraint):
         return named(mix([step], [model.weights], model.intercept), names)
+    if isinstance(step, PolynomialConstraint) and isinstance(model, LinearConstraint):
+        used = model.weights.any(axis=0)  # a product that a lasso dropped must not be refused
+        if used.any():
+            step = replace(step, powers=step.powers[used])
+            model = LinearConstraint(model.weights[:, used], model.intercept)
     return ChainConstraint((step, model), names)
+
+
+def in_series(steps: Sequence[LearnedConstraint]) -> LearnedConstraint:
+    """Feed each step into the next. The names are those of the first."""
+    model = steps[-1]
+    for step in reversed(steps[:-1]):
+        model = after(step, model)
+    return model
 
 
 def mix(

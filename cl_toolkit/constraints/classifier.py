@@ -14,6 +14,17 @@ from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Floats
 
 
+def class_labels(classes: Any, count: int) -> tuple[Any, ...] | None:
+    """Check that there is one distinct label for each class, of a type that a file can hold."""
+    if classes is None:
+        return None
+    labels = tuple(label.item() if isinstance(label, np.generic) else label for label in classes)
+    plain = all(isinstance(label, str | int | float) for label in labels)
+    if not plain or not len(set(labels)) == len(labels) == count:
+        raise InputError(f"classes must be {count} distinct strings or numbers.")
+    return labels
+
+
 @register_family("classifier")
 @dataclass(frozen=True, eq=False)
 class ClassifierConstraint(Composition):
@@ -31,11 +42,14 @@ class ClassifierConstraint(Composition):
         that is positive for class 1.
     feature_names : sequence of str, optional
         Names of the inputs. By default those of the score.
+    classes : sequence of str or of numbers, optional
+        The labels of class 0 and class 1. By default 0 and 1.
     """
 
     score: LearnedConstraint
     link: str | None = "logit"
     feature_names: Any = None
+    classes: Any = None
 
     def __post_init__(self) -> None:
         chain = ChainConstraint([self.score], self.feature_names)
@@ -43,7 +57,12 @@ class ClassifierConstraint(Composition):
             raise InputError(
                 'A classifier has one score, and the link "logit", "identity" or None.'
             )
-        self._set(**chain.to_dict())
+        self._set(**chain.to_dict(), classes=class_labels(self.classes, 2))
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """The labels of class 0 and class 1, as in scikit-learn."""
+        return np.array((0, 1) if self.classes is None else self.classes)
 
     def cutoff(self, probability: float) -> float:
         """Return the score from which class 1 has at least a given probability.

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
+from cl_toolkit.constraints.tree.cuts import for_float32
 from cl_toolkit.errors import UnsupportedModelError
 
 
@@ -23,18 +26,15 @@ def unfitted(model: Any) -> UnsupportedModelError:
     return refuse(model, "is not fitted", "Call fit() first")
 
 
-def multiclass(model: Any) -> UnsupportedModelError:
-    """Build the error for a classifier that is not binary."""
-    return refuse(
-        model,
-        "is not a binary classifier: multiclass and multilabel models are not supported",
-        "Fit it on two classes, such as one class against the rest",
-    )
+def multilabel(model: Any) -> UnsupportedModelError:
+    """Build the error for a classifier of several targets."""
+    return refuse(model, "is a multilabel classifier", "Fit one classifier for each label")
 
 
 def categorical(model: Any) -> UnsupportedModelError:
     """Build the error for trees that split on categories."""
-    return refuse(model, "has categorical splits", "One-hot encode those features and refit")
+    cure = "Refit on dense columns of 0 and 1, as from pandas.get_dummies, and pass those as inputs"
+    return refuse(model, "has categorical splits", cure)
 
 
 def nonlinear_link(model: Any, link: str) -> UnsupportedModelError:
@@ -42,24 +42,57 @@ def nonlinear_link(model: Any, link: str) -> UnsupportedModelError:
     return refuse(
         model,
         f"predicts through a non-linear link ({link})",
-        "Refit with an identity link, on a transformed target if need be",
+        "Refit with an identity link or a squared error, if need be on the logarithm of the "
+        "target, which is then the output",
     )
 
 
-def check_objective(
-    model: Any, constraint: LearnedConstraint, classifier: bool
+def classifier(
+    score: LearnedConstraint, link: str | None, classes: Any = None
 ) -> LearnedConstraint:
-    """Require a logistic objective of a boosted classifier, and any other of a regressor."""
-    if isinstance(constraint, ClassifierConstraint) and not classifier:
+    """Wrap a classifier's scores. With a single score, a softmax is the logistic function."""
+    if score.n_outputs > 1:
+        return with_classes(MulticlassConstraint(score, link), classes)
+    return with_classes(
+        ClassifierConstraint(score, "logit" if link == "softmax" else link), classes
+    )
+
+
+def with_classes(constraint: Any, classes: Any) -> LearnedConstraint:
+    """Give a classifier its labels. Those that a file cannot hold, such as dates, become text."""
+    if classes is None:
+        return constraint
+    labels = np.asarray(classes)
+    plain = labels.dtype.kind in "biufU" or all(isinstance(each, int | float) for each in labels)
+    return replace(constraint, classes=labels if plain else labels.astype(str))
+
+
+def check_objective(
+    model: Any, constraint: LearnedConstraint, is_classifier: bool
+) -> LearnedConstraint:
+    """Require a classifier's objective of a boosted classifier, and any other of a regressor."""
+    classifies = isinstance(constraint, ClassifierConstraint | MulticlassConstraint)
+    if classifies and not is_classifier:
         raise refuse(
             model,
             f"predicts through a non-linear link (objective={model.objective!r})",
             "Embed its Booster, whose output is the log-odds and which takes probability=, "
             "or refit it as a classifier",
         )
-    if classifier and not isinstance(constraint, ClassifierConstraint):
-        raise refuse(model, "has no logistic objective", "Refit with its default objective")
-    return constraint
+    if is_classifier and not classifies:
+        cure = "Embed its Booster, whose output is the raw score, or refit with its default one"
+        raise refuse(model, "has no logistic objective", cure)
+    if not classifies or len(model.classes_) != max(2, constraint.n_outputs):
+        return constraint  # fitted on fewer classes than its objective was told of
+    return with_classes(constraint, model.classes_)
+
+
+def rounding_to_float32(trees: TreeConstraint) -> TreeConstraint:
+    """Move the thresholds of trees that round an input to float32, then go left on ``<=``."""
+    cut = for_float32(trees.threshold, strict=False)
+    # A threshold that rounds up goes right itself, so there the right side owns the boundary.
+    strict = (cut < trees.threshold) & np.isfinite(trees.threshold) & (trees.left >= 0)
+    return replace(trees, threshold=np.where(strict, np.nextafter(cut, np.inf), cut), strict=strict)
 
 
 def join_trees(trees: Sequence[dict[str, Any]], **shared: Any) -> TreeConstraint:

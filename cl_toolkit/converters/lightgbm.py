@@ -12,12 +12,17 @@ import lightgbm
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint
-from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.converters import common
 from cl_toolkit.converters.registry import register_converter
 
 _IDENTITY = {"regression", "regression_l1", "huber", "fair", "quantile", "mape", "custom"}
 _IDENTITY |= {"lambdarank", "rank_xendcg"}
+_LINKS = {
+    "binary": "logit",
+    "cross_entropy": "logit",
+    "multiclass": "softmax",
+    "multiclassova": "logit",
+}
 _ZERO = float(np.float32(1e-35))
 _CATEGORICAL, _MISSING_KIND, _ZERO_IS_MISSING = 1, 12, 4  # bits of a split's decision_type
 
@@ -34,23 +39,27 @@ def _booster(booster: Any, num_iteration: int | None = None) -> LearnedConstrain
     objective, *settings = header.get("objective", ["custom"])
     if not sections:
         raise common.unfitted(booster)
-    if int(header["num_class"][0]) > 1:
-        raise common.multiclass(booster)
-    logistic = objective in ("binary", "cross_entropy")
-    if not logistic and (objective not in _IDENTITY or "sqrt" in settings):
+    if objective not in _LINKS and (objective not in _IDENTITY or "sqrt" in settings):
         raise common.nonlinear_link(booster, " ".join([f"objective={objective}", *settings]))
     if booster.pandas_categorical:
         raise common.categorical(booster)
 
-    weight = 1 / len(sections) if "average_output" in header else 1.0
-    if objective == "binary":
-        weight *= float(settings[0].removeprefix("sigmoid:"))
+    outputs = int(header["num_tree_per_iteration"][0])
+    weight = outputs / len(sections) if "average_output" in header else 1.0
+    for setting in settings:
+        if setting.startswith("sigmoid:"):
+            weight *= float(setting.removeprefix("sigmoid:"))
     width, names = booster.num_feature(), booster.feature_name()
     linear = any(tree.get("is_linear") == ["1"] for tree in sections)
     arrays = [_tree(booster, tree, weight, width if linear else None) for tree in sections]
+    for index, tree in enumerate(arrays):  # the trees of a round take the classes in turn
+        output = np.eye(outputs)[index % outputs]
+        tree["value"] = np.outer(tree["value"], output)
+        if linear:
+            tree["coef"] = tree["coef"][:, None, :] * output[:, None]
     unnamed = names == [f"Column_{index}" for index in range(width)]
     total = common.join_trees(arrays, n_inputs=width, feature_names=None if unnamed else names)
-    return ClassifierConstraint(total, "logit") if logistic else total
+    return common.classifier(total, _LINKS[objective]) if objective in _LINKS else total
 
 
 def _tree(booster: Any, tree: dict[str, Any], weight: float, width: int | None) -> dict[str, Any]:
@@ -94,4 +103,8 @@ def _estimator(model: Any, num_iteration: int | None = None) -> LearnedConstrain
 
 
 register_converter(lightgbm.LGBMModel, _estimator)
-register_converter(lightgbm.Booster, _booster, predict=lambda model, table: model.predict(table))
+register_converter(
+    lightgbm.Booster,
+    _booster,
+    predict=lambda model, table, **options: model.predict(table, **options),
+)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ import numpy as np
 from cl_toolkit import converters
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.multiclass import MulticlassConstraint
+from cl_toolkit.converters._proof import MismatchError, prove
 from cl_toolkit.errors import UnknownModelError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats
 
@@ -60,6 +64,8 @@ def register_converter(
 def convert(model: Any, **options: Any) -> LearnedConstraint:
     """Turn a fitted model into a learned constraint.
 
+    The result is compared with the model's own prediction at a few dozen points.
+
     Parameters
     ----------
     model : fitted model or LearnedConstraint
@@ -73,13 +79,23 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
     -------
     LearnedConstraint
         Plain data with the same predictions. A binary classifier gives a `ClassifierConstraint`,
-        whose one output is its score: the log-odds, for a logistic model.
+        whose one output is its score: the log-odds, for a logistic model. Any other classifier
+        gives a `MulticlassConstraint`, with one score for each class.
 
     Raises
     ------
     UnsupportedModelError
-        If the model is not fitted or has no exact formulation. The message names the cause.
+        If the model is not fitted or has no exact formulation, or the comparison fails. The
+        message names the cause.
     """
+    constraint = read(model, **options)
+    if constraint is not model:
+        prove(type(model).__name__, constraint, lambda x: _ask(model, constraint, x, options))
+    return constraint
+
+
+def read(model: Any, **options: Any) -> LearnedConstraint:
+    """Convert without the comparison, as for a part of a model that is compared as a whole."""
     name = type(model).__name__
     if isinstance(model, LearnedConstraint):
         if options:
@@ -88,6 +104,7 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
     if isinstance(model, type):
         raise UnsupportedModelError(f"{model.__name__} is a class. Pass a fitted instance of it.")
     if hasattr(model, "to_constraint"):
+        _check_options(name, model.to_constraint, options)
         try:
             constraint = model.to_constraint(**options)
         except ValueError as error:
@@ -95,6 +112,7 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
                 raise
             raise UnsupportedModelError(f"{name} is not fitted. Call fit() first.") from None
     elif entry := _find(model):
+        _check_options(name, partial(entry.convert, model), options)
         constraint = entry.convert(model, **options)
     else:
         raise UnknownModelError(
@@ -106,26 +124,55 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
     return constraint
 
 
+def _check_options(name: str, converter: Callable[..., Any], options: dict[str, Any]) -> None:
+    if options:
+        try:
+            inspect.signature(converter).bind(**options)
+        except TypeError:
+            raise UnsupportedModelError(
+                f"A {name} does not take the options {sorted(options)}. Leave them out."
+            ) from None
+
+
 def original_prediction(model: Any, constraint: LearnedConstraint, x: Floats) -> Floats:
-    """Ask the fitted model itself, as (rows, outputs). A classifier gives its probability."""
+    """Ask the fitted model itself, as (rows, outputs).
+
+    A binary classifier gives its probability, if it has one, and any other its scores.
+    """
     if isinstance(model, LearnedConstraint):
         values = model.evaluate(x)
         return model._unlink(values) if isinstance(model, ClassifierConstraint) else values
-    table: Any = x
+    return _ask(model, constraint, x, {})
+
+
+def _ask(model: Any, constraint: LearnedConstraint, x: Floats, options: dict[str, Any]) -> Floats:
+    table: Any = x.copy()  # a transformer with copy=False writes into its input
     if constraint.feature_names is not None:
         import pandas as pd
 
-        table = pd.DataFrame(x, columns=list(constraint.feature_names))
+        table = pd.DataFrame(table, columns=list(constraint.feature_names))
     entry = None if hasattr(model, "to_constraint") else _find(model)
     if entry and entry.predict:
-        values = entry.predict(model, table)
-    elif not isinstance(constraint, ClassifierConstraint):
-        values = model.predict(table) if hasattr(model, "predict") else constraint.evaluate(x)
+        values = entry.predict(model, table, **options)
+    elif not isinstance(constraint, ClassifierConstraint | MulticlassConstraint):
+        can_predict = hasattr(model, "predict")
+        values = model.predict(table, **options) if can_predict else constraint.evaluate(x)
     elif constraint.link is None:
-        values = model.decision_function(table)
+        values = model.decision_function(table, **options)
     else:
-        values = np.asarray(model.predict_proba(table))[:, 1]
-    return np.asarray(values, dtype=float).reshape(len(x), constraint.n_outputs)
+        values = np.asarray(model.predict_proba(table, **options))
+        if isinstance(constraint, ClassifierConstraint):
+            values = values[:, 1]
+    values = np.asarray(values, dtype=float)
+    if values.size != len(x) * constraint.n_outputs:
+        raise MismatchError(
+            f"{type(model).__name__} predicts shape {values.shape} for {len(x)} rows, but its "
+            f"converted form has {constraint.n_outputs} outputs. Fit one model for each output."
+        )
+    values = values.reshape(len(x), constraint.n_outputs)
+    if isinstance(constraint, MulticlassConstraint):
+        return constraint._scores_behind(values, constraint.evaluate(x))
+    return values
 
 
 def refuse_overrides(model: Any, known: type) -> None:

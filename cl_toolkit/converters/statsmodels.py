@@ -26,8 +26,9 @@ def _is_intercept(model: Any) -> np.ndarray:
 def _results(results: Any) -> LinearConstraint:
     model = results.model
     if isinstance(model, GLM):
-        if type(model.family.link) is not links.Identity:
-            raise nonlinear_link(model, type(model.family.link).__name__)
+        link = model.family.link
+        if not (isinstance(link, links.Power) and link.power == 1):  # Identity is such a power
+            raise nonlinear_link(model, type(link).__name__)
         if getattr(model, "offset", None) is not None:
             raise refuse(model, "has an offset", "Subtract it from the target and refit")
     elif not isinstance(model, OLS | WLS | GLS | QuantReg | RLM):
@@ -42,7 +43,7 @@ def _results(results: Any) -> LinearConstraint:
             cure = "Compute them as columns of the data, and name those in the formula"
             raise refuse(model, f"has transformed, categorical or product terms {derived}", cure)
     labelled = hasattr(model.data.orig_exog, "iloc") and all(isinstance(n, str) for n in names)
-    return LinearConstraint(params[~ones], params[ones].sum(), names if labelled else None)
+    return LinearConstraint(params[~ones].T, params[ones].sum(axis=0), names if labelled else None)
 
 
 def _predict(results: Any, table: Any) -> Any:

@@ -5,19 +5,22 @@ XGBoost rounds inputs to float32 and goes left on ``x < threshold``.
 
 from __future__ import annotations
 
+import inspect
 import json
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xgboost
+from scipy.special import softmax
 
 from cl_toolkit.constraints.base import LearnedConstraint
-from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.tree.cuts import for_float32
 from cl_toolkit.converters import common
 from cl_toolkit.converters.registry import register_converter
+from cl_toolkit.errors import InputError
 
 _IDENTITY = {
     "reg:squarederror",
@@ -26,11 +29,16 @@ _IDENTITY = {
     "reg:pseudohubererror",
     "reg:quantileerror",
     "reg:squaredlogerror",
+    "binary:logitraw",
     "rank:ndcg",
     "rank:map",
     "rank:pairwise",
 }
 _LOGISTIC = {"binary:logistic", "reg:logistic"}
+_SOFTMAX = {"multi:softprob", "multi:softmax"}
+# To part a column of ones from its missing values, a split goes just past 2 or just under 0.
+_PAST_ONES = np.array([2 + 1e-5, 2 + 1e-6, -1e-5, -1e-6])
+_FLOAT32_STEP = 1.2e-7  # at 1, from where XGBoost computes those
 
 
 def _single(values: Any) -> np.ndarray:
@@ -41,14 +49,23 @@ def _single(values: Any) -> np.ndarray:
 def _booster(booster: Any, iteration_range: tuple[int, int] | None = None) -> LearnedConstraint:
     try:
         if iteration_range and iteration_range[1]:
+            rounds = booster.num_boosted_rounds()
+            if not 0 <= iteration_range[0] < iteration_range[1] <= rounds:
+                raise InputError(
+                    f"iteration_range={iteration_range} is empty or outside the model's {rounds} "
+                    f"rounds. Pass a part of (0, {rounds})."
+                )
             booster = booster[iteration_range[0] : iteration_range[1]]
         learner = json.loads(booster.save_raw("json"))["learner"]
     except xgboost.core.XGBoostError:
         raise common.unfitted(booster) from None
     objective, settings = learner["objective"]["name"], learner["learner_model_param"]
     outputs, width = int(settings["num_target"]), int(settings["num_feature"])
-    if objective.startswith("multi:") or (objective in _LOGISTIC and outputs > 1):
-        raise common.multiclass(booster)
+    if objective in _LOGISTIC and outputs > 1:
+        raise common.multilabel(booster)
+    if objective in _SOFTMAX:
+        outputs = int(settings["num_class"])
+        return common.classifier(_class_scores(booster, learner, width, outputs), "softmax")
     if objective not in _IDENTITY | _LOGISTIC:
         raise common.nonlinear_link(booster, f"objective={objective!r}")
     start = _single(np.ravel(json.loads(settings["base_score"])))
@@ -56,7 +73,16 @@ def _booster(booster: Any, iteration_range: tuple[int, int] | None = None) -> Le
         start = np.log(start) - np.log1p(-start)  # it is stored as a probability
 
     score = _score(booster, learner["gradient_booster"], width, outputs, start)
-    return ClassifierConstraint(score, "logit") if objective in _LOGISTIC else score
+    return common.classifier(score, "logit") if objective in _LOGISTIC else score
+
+
+def _class_scores(booster: Any, learner: Any, width: int, classes: int) -> LearnedConstraint:
+    """Read the scores. Versions store their starting values differently, so ask for those."""
+    score: Any = _score(booster, learner["gradient_booster"], width, classes, 0.0)
+    zero = np.zeros((1, width))
+    table = xgboost.DMatrix(zero, feature_names=booster.feature_names)
+    start = booster.predict(table, output_margin=True)[0] - score.evaluate(zero)[0]
+    return replace(score, intercept=score.intercept + start)
 
 
 def _score(booster: Any, dump: Any, width: int, outputs: int, start: Any) -> LearnedConstraint:
@@ -75,7 +101,28 @@ def _score(booster: Any, dump: Any, width: int, outputs: int, start: Any) -> Lea
     total = common.join_trees(
         arrays, n_inputs=width, intercept=start, strict=True, feature_names=names
     )
+    _warn_if_fitted_on_sparse(total)
     return replace(total, threshold=for_float32(total.threshold, strict=True))
+
+
+def _warn_if_fitted_on_sparse(trees: Any) -> None:
+    """Warn of columns that were 1 or missing in training, as one-hot columns are if sparse."""
+    splits = trees.left >= 0
+    feature = trees.feature[splits]
+    parts_missing = (np.abs(trees.threshold[splits, None] - _PAST_ONES) < _FLOAT32_STEP).any(axis=1)
+    suspects = np.setdiff1d(feature[parts_missing], feature[~parts_missing])
+    if not suspects.size:
+        return
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("cl_toolkit."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(
+        f"This XGBoost model seems to have been fitted on a sparse matrix: in features "
+        f"{suspects.tolist()} it tells only 1 from missing. There an absent 0 was missing, but an "
+        "embedded 0 is a number, so the outputs are its predictions for dense rows, which differ. "
+        "Refit on dense data, as from OneHotEncoder(sparse_output=False) or X.toarray().",
+        stacklevel=level,
+    )
 
 
 def _tree(booster: Any, tree: Any, output: int, outputs: int, weight: float) -> dict[str, Any]:
@@ -120,7 +167,13 @@ def _estimator(model: Any, iteration_range: tuple[int, int] | None = None) -> Le
     return common.check_objective(model, constraint, isinstance(model, xgboost.XGBClassifier))
 
 
+def _predict(booster: Any, table: Any, **options: Any) -> Any:
+    matrix = xgboost.DMatrix(table)
+    if json.loads(booster.save_config())["learner"]["objective"]["name"] == "multi:softmax":
+        # With this objective, predict() gives only the label.
+        return softmax(booster.predict(matrix, output_margin=True, **options), axis=1)
+    return booster.predict(matrix, **options)
+
+
 register_converter(xgboost.XGBModel, _estimator)
-register_converter(
-    xgboost.Booster, _booster, predict=lambda model, table: model.predict(xgboost.DMatrix(table))
-)
+register_converter(xgboost.Booster, _booster, predict=_predict)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn import get_config
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
@@ -53,16 +54,23 @@ def training_data(
     estimator: Any, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None
 ) -> tuple[Floats, Floats, Floats]:
     """Validate the arguments of ``fit``, and drop the rows without weight."""
-    rows, target = validate_data(estimator, X, y, dtype=np.float64, y_numeric=True)
+    rows, target = validate_data(
+        estimator, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True
+    )
     weights = row_weights(sample_weight, len(target))
     used = weights > 0
-    return rows[used], target[used].astype(np.float64), weights[used]
+    return _dense(rows)[used], target[used].astype(np.float64), weights[used]
 
 
 def prediction_data(estimator: Any, X: ArrayLike) -> Floats:
     """Validate the argument of ``predict``."""
     check_is_fitted(estimator)
-    return validate_data(estimator, X, dtype=np.float64, reset=False)
+    return _dense(validate_data(estimator, X, accept_sparse="csr", dtype=np.float64, reset=False))
+
+
+def _dense(rows: Any) -> Floats:
+    """Fill in a sparse matrix, such as an encoder gives: the fits centre every column anyway."""
+    return rows.toarray() if sparse.issparse(rows) else rows
 
 
 def require_fitted(estimator: Any) -> None:

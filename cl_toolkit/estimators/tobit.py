@@ -250,5 +250,6 @@ class TobitRegressor(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
         tags.target_tags.positive_only = isinstance(self.lower, Real) and float(self.lower) >= 0
         return tags

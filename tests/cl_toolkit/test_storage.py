@@ -27,10 +27,17 @@ VERSION_1 = {
     "parallel": [4.5, 3.0],
     "trust_region": [],
 }
+VERSION_2 = {
+    "extreme": [5.0],
+    "curve": [7.0],
+    "polynomial": [2.0, 4.0],
+    "multiclass": [2.0, 1.0, -3.0],
+}
 
 
 def stored(kind):
-    return json.loads((FILES / f"{kind}.v1.json").read_text())
+    version = 1 if kind in VERSION_1 else 2
+    return json.loads((FILES / f"{kind}.v{version}.json").read_text())
 
 
 def refused(tmp_path, content, message):
@@ -56,6 +63,18 @@ def test_version_1_files_still_load(kind):
     assert cl.load_metadata(FILES / f"{kind}.v1.json") == {"unit": "MW"}
 
 
+@pytest.mark.parametrize("kind", VERSION_2)
+def test_version_2_files_load(kind):
+    constraint = cl.load(FILES / f"{kind}.v2.json")
+    assert np.ravel(constraint.predict([2, 1][: constraint.n_inputs])).tolist() == VERSION_2[kind]
+
+
+def test_classes_are_stored_and_have_a_default():
+    assert cl.load(FILES / "classifier.v1.json").classes_.tolist() == [0, 1]
+    assert cl.load(FILES / "classifier.v2.json").classes_.tolist() == ["no", "yes"]
+    assert cl.load(FILES / "multiclass.v2.json").classes_.tolist() == [3, 5, 8]
+
+
 def test_metadata_and_infinite_thresholds(tmp_path):
     tree = cl.TreeConstraint(1, [1, -1, -1], [2, -1, -1], [0, 0, 0], [np.inf, 0, 0], [0, 1, 2])
     text = '\\"' + "[" * 99
@@ -69,7 +88,7 @@ def test_metadata_and_infinite_thresholds(tmp_path):
 
 @pytest.mark.parametrize(
     "content",
-    [b"a,b\n1,2\n", b'{"format": "other"}', json.dumps(stored("tree") | {"version": 2}).encode()],
+    [b"a,b\n1,2\n", b'{"format": "other"}', json.dumps(stored("tree") | {"version": 3}).encode()],
 )
 def test_save_keeps_other_files(tmp_path, content):
     (tmp_path / "c").write_bytes(content)
@@ -114,7 +133,7 @@ def test_malformed_trees(tmp_path, message, fields):
 
 
 def test_limits_and_versions(tmp_path, monkeypatch):
-    refused(tmp_path, stored("tree") | {"version": 2}, "newer format version 2")
+    refused(tmp_path, stored("tree") | {"version": 3}, "newer format version 3")
     refused(tmp_path, stored("tree") | {"constraint": {"kind": "os", "fields": {}}}, "'os' is unk")
     refused(tmp_path, b"[" * 100_000, "nested deeper")
     refused(tmp_path, b"[" + b"[]," * 2_000_000, "lists and strings")
@@ -136,7 +155,7 @@ def test_every_truncation_is_refused(tmp_path):
         refused(tmp_path, data[:length], "truncated")
 
 
-@pytest.mark.parametrize("kind", VERSION_1)
+@pytest.mark.parametrize("kind", VERSION_1 | VERSION_2)
 def test_a_damaged_file_is_refused_or_gives_a_working_constraint(kind, tmp_path):
     rng, loaded = np.random.default_rng(len(kind)), 0
     junk = [None, True, -1, 0, 2, 0.5, 1e308, 10**400, "inf", "x", [], [[]], [1, [2]], [0, 0], {}]

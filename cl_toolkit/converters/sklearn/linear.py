@@ -13,11 +13,10 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model._base import LinearModel
 
 from cl_toolkit.constraints.base import LearnedConstraint
-from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.network import NetworkConstraint
-from cl_toolkit.converters.common import multiclass, nonlinear_link, refuse
-from cl_toolkit.converters.registry import convert
+from cl_toolkit.converters.common import classifier, multilabel, nonlinear_link, refuse
+from cl_toolkit.converters.registry import read
 
 
 def _line(model: Any) -> LinearConstraint:
@@ -40,18 +39,27 @@ def _glm(model: Any) -> LinearConstraint:
 def _support_vectors(model: Any) -> LearnedConstraint:
     if model.kernel != "linear":
         raise refuse(model, f"has the kernel {model.kernel!r}", 'Refit with kernel="linear"')
-    return ClassifierConstraint(_line(model), None) if is_classifier(model) else _line(model)
+    if not is_classifier(model):
+        return _line(model)
+    if len(model.classes_) > 2:
+        raise refuse(model, "takes a vote among pairs of classes", "Refit as a LinearSVC")
+    return classifier(_line(model), None)
 
 
-def _logistic(model: Any) -> ClassifierConstraint:
-    return ClassifierConstraint(_line(model), "logit")
+def _logistic(model: Any) -> LearnedConstraint:
+    line = _line(model)
+    scheme = model.get_params(deep=False).get("multi_class")  # a setting up to scikit-learn 1.7
+    if line.n_outputs == 1 and scheme == "multinomial":  # the softmax of -score and score
+        line = LinearConstraint(2 * line.coef, 2 * line.intercept)
+    against_rest = scheme == "ovr" or getattr(model, "solver", None) == "liblinear"
+    return classifier(line, None if against_rest and line.n_outputs > 1 else "softmax")
 
 
-def _margin(model: Any) -> ClassifierConstraint:
-    if np.atleast_2d(model.coef_).shape[0] != 1:
-        raise multiclass(model)
-    logistic = getattr(model, "loss", None) == "log_loss"
-    return ClassifierConstraint(_line(model), "logit" if logistic else None)
+def _margin(model: Any) -> LearnedConstraint:
+    if getattr(getattr(model, "_label_binarizer", None), "y_type_", "").startswith("multilabel"):
+        raise multilabel(model)
+    logistic = getattr(model, "loss", None) == "log_loss" and len(model.classes_) == 2
+    return classifier(_line(model), "logit" if logistic else None)
 
 
 def _constant(model: Any) -> LinearConstraint:
@@ -60,8 +68,8 @@ def _constant(model: Any) -> LinearConstraint:
 
 
 def _network(model: Any) -> LearnedConstraint:
-    if is_classifier(model) and model.n_outputs_ != 1:
-        raise multiclass(model)
+    if is_classifier(model) and model.n_outputs_ != 1 and model.out_activation_ != "softmax":
+        raise multilabel(model)
     if not is_classifier(model) and model.out_activation_ != "identity":
         raise nonlinear_link(model, model.out_activation_)
     score: LearnedConstraint
@@ -75,13 +83,13 @@ def _network(model: Any) -> LearnedConstraint:
     else:
         cause = f"has the activation {model.activation!r}, which is not piecewise linear"
         raise refuse(model, cause, 'Refit with activation="relu"')
-    return ClassifierConstraint(score, "logit") if is_classifier(model) else score
+    return classifier(score, "softmax") if is_classifier(model) else score
 
 
 CONVERTERS: dict[type, Callable[[Any], Any]] = {
     LinearModel: _line,
     linear_model.SGDRegressor: _line,
-    linear_model.RANSACRegressor: lambda model: convert(model.estimator_),
+    linear_model.RANSACRegressor: lambda model: read(model.estimator_),
     linear_model.TweedieRegressor: _glm,
     linear_model.PoissonRegressor: _glm,
     linear_model.GammaRegressor: _glm,

@@ -1,88 +1,220 @@
-"""scikit-learn's affine transformers, each as a list of scaling stages."""
+"""scikit-learn's transformers, each as a list of stages that run one after another."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn import preprocessing
+from sklearn import cross_decomposition, decomposition, impute, preprocessing, random_projection
 from sklearn.compose import ColumnTransformer
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import SelectorMixin
 from sklearn.frozen import FrozenEstimator
-from sklearn.impute import SimpleImputer
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
 
+from cl_toolkit.constraints.algebra import identity, in_series
+from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.clipping import ClipConstraint
+from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.parallel import ParallelConstraint
 from cl_toolkit.constraints.scaling import OPERATIONS, ScalingConstraint
 from cl_toolkit.converters.common import refuse, unfitted
 from cl_toolkit.converters.registry import refuse_overrides
+from cl_toolkit.converters.sklearn import bases
 from cl_toolkit.errors import UnknownModelError
+from cl_toolkit.formulation.affine import Floats
+
+Stages = Sequence[LearnedConstraint]
+
+# A power of two divides exactly, and one this large leaves no trace of an intercept's rounding.
+_LONG_STEP = 2.0**40
+_PROJECTIONS = (
+    decomposition.PCA,
+    decomposition.IncrementalPCA,
+    decomposition.TruncatedSVD,
+    decomposition.FactorAnalysis,
+    decomposition.FastICA,
+    decomposition.SparsePCA,
+    decomposition.MiniBatchSparsePCA,
+    cross_decomposition.PLSRegression,
+    cross_decomposition.PLSCanonical,
+    cross_decomposition.PLSSVD,
+    cross_decomposition.CCA,
+    random_projection.GaussianRandomProjection,
+    random_projection.SparseRandomProjection,
+    LinearDiscriminantAnalysis,
+)
+_SCALERS = (
+    preprocessing.StandardScaler,
+    preprocessing.RobustScaler,
+    preprocessing.MinMaxScaler,
+    preprocessing.MaxAbsScaler,
+)
 
 
-def stages(transformer: Any) -> list[ScalingConstraint]:
-    """Convert a transformer. One that changes nothing has no stages."""
+def leaves(transformer: Any) -> list[Any]:
+    """List the transformers that run in turn, without wrappers and placeholders."""
     if transformer is None or isinstance(transformer, str):
         return []
-    if isinstance(transformer, preprocessing.FunctionTransformer) and transformer.func is None:
-        return []
     if isinstance(transformer, FrozenEstimator):
-        return stages(transformer.estimator)
+        return leaves(transformer.estimator)
     if isinstance(transformer, Pipeline):
-        return [stage for _, step in transformer.steps for stage in stages(step)]
+        refuse_overrides(transformer, Pipeline)
+        return [leaf for _, step in transformer.steps for leaf in leaves(step)]
+    return [transformer]
+
+
+def stages(transformer: Any) -> Stages:
+    """Convert a transformer. One that changes nothing has no stages."""
+    return [stage for leaf in leaves(transformer) for stage in _read(leaf)]
+
+
+def inverse_stages(transformer: Any) -> Stages:
+    """Convert the ``inverse_transform`` of a target's transformer."""
+    result: list[LearnedConstraint] = []
+    for leaf in reversed(leaves(transformer)):
+        if isinstance(leaf, preprocessing.FunctionTransformer) and leaf.inverse_func is None:
+            continue
+        if isinstance(leaf, _SCALERS):
+            scaling: Any = _read(leaf)[0]  # clip=True, a later stage, is not undone
+            undone = (scaling.add, scaling.multiply, scaling.divide, scaling.subtract)
+            result.append(ScalingConstraint(scaling.n_inputs, scaling.columns, *undone))
+        elif isinstance(leaf, _PROJECTIONS):
+            result.append(_measured(leaf.inverse_transform, _read(leaf)[0].n_outputs))
+        else:
+            raise refuse(
+                leaf,
+                "maps the target back through a function that is not known to be linear",
+                "Embed the fitted regressor_, whose output is the transformed target",
+            )
+    return result
+
+
+def gives_sparse(transformer: Any) -> bool:
+    """Tell whether a transformer that converts turns a dense table into a sparse matrix."""
+    is_sparse = False
+    for leaf in leaves(transformer):
+        if isinstance(leaf, ColumnTransformer):
+            is_sparse = leaf.sparse_output_
+        elif isinstance(leaf, FeatureUnion):
+            is_sparse |= any(gives_sparse(branch) for _, branch in leaf.transformer_list)
+        elif isinstance(leaf, _PROJECTIONS):
+            is_sparse = False
+        else:
+            is_sparse |= getattr(leaf, "encode", None) == "onehot"
+            is_sparse |= getattr(leaf, "sparse_output", False)
+    return is_sparse
+
+
+def _read(transformer: Any) -> Stages:
+    if isinstance(transformer, preprocessing.FunctionTransformer) and transformer.func is None:
+        refuse_overrides(transformer, preprocessing.FunctionTransformer)
+        return []
     for known, read in _READERS.items():
         if isinstance(transformer, known):
             refuse_overrides(transformer, known)
-            if not hasattr(transformer, "n_features_in_"):
+            if known is not FeatureUnion and not hasattr(transformer, "n_features_in_"):
                 raise unfitted(transformer)
-            if getattr(transformer, "clip", False):
-                raise refuse(transformer, "has clip=True, so it is not affine", "Set clip=False")
             return read(transformer)
     raise UnknownModelError(
-        f"{type(transformer).__name__} is not a supported affine transformer. Use StandardScaler, "
-        "MinMaxScaler, MaxAbsScaler, RobustScaler or ColumnTransformer."
+        f"{type(transformer).__name__} is not a supported piecewise-linear transformer. Use a "
+        "scaler, PCA, KBinsDiscretizer or SplineTransformer(degree=1), or transform the inputs "
+        "yourself and embed the steps that follow it."
     )
 
 
-def _scale(scaler: Any, **operations: Any) -> list[ScalingConstraint]:
+def _scale(scaler: Any, limits: tuple[float, float] | None = None, **operations: Any) -> Stages:
     width = scaler.n_features_in_
     given = {name: value for name, value in operations.items() if value is not None}
-    return [ScalingConstraint(width, np.arange(width), **given)]
+    scaling = ScalingConstraint(width, np.arange(width), **given)
+    if limits and getattr(scaler, "clip", False):
+        return [scaling, ClipConstraint(width, *limits)]
+    return [scaling]
 
 
-def _select(selector: Any, kept: np.ndarray) -> list[ScalingConstraint]:
-    return [ScalingConstraint(selector.n_features_in_, np.flatnonzero(kept))]
+def _selector(selector: Any) -> Stages:
+    return [ScalingConstraint(selector.n_features_in_, selector.get_support(indices=True))]
 
 
-def _imputer(imputer: Any) -> list[ScalingConstraint]:
-    """Pass the columns through: an input of a solver is never NaN."""
+def _imputer(imputer: Any) -> Stages:
+    """Pass on the columns that the imputer keeps: an input of a solver is never missing."""
     missing = imputer.missing_values
-    if imputer.add_indicator or not (isinstance(missing, float) and np.isnan(missing)):
-        raise refuse(imputer, "replaces numbers or adds indicators", "Impute only NaN")
-    return _select(imputer, imputer.keep_empty_features | ~np.isnan(imputer.statistics_))
+    if isinstance(missing, int | float | np.number) and not np.isnan(missing):
+        cause = f"replaces the number {missing}"
+        raise refuse(imputer, cause, "Mark missing values as NaN, and refit with the default")
+    width = imputer.n_features_in_
+    # Each column shows by its number where it goes. An indicator of missing values stays 0.
+    numbers = np.arange(1.0, width + 1)
+    source = bases.transform(imputer, numbers[None])[0].astype(np.intp) - 1
+    if (source >= 0).all():
+        return [ScalingConstraint(width, source)]
+    return [LinearConstraint(source[:, None] == np.arange(width), 0.0)]
 
 
-def _columns(transformer: Any) -> list[ScalingConstraint]:
-    """Select every branch's columns side by side, then run the branches' stages in step."""
-    selected: list[int] = []
+def _measured(function: Callable[[Floats], Any], width: int) -> LinearConstraint:
+    """Read an affine function off its values, so that whitening and the like need no code."""
+    values = np.asarray(function(_LONG_STEP * np.eye(width + 1, width)), dtype=float)
+    return LinearConstraint((values[:-1] - values[-1]).T / _LONG_STEP, values[-1])
+
+
+def _projection(projection: Any) -> Stages:
+    return [_measured(lambda x: bases.transform(projection, x), projection.n_features_in_)]
+
+
+def _columns(transformer: Any) -> Stages:
     branches = []
     for name, branch, _ in transformer.transformers_:
         columns = transformer._transformer_to_input_indices[name]
-        if (isinstance(branch, str) and branch == "drop") or not len(columns):
-            continue
-        selected.extend(columns)
-        steps = [ScalingConstraint(len(columns), np.arange(len(columns))), *stages(branch)]
-        weight = (transformer.transformer_weights or {}).get(name)
+        if not _is_dropped(branch) and len(columns):
+            branches.append((name, columns, stages(branch)))
+    return _side_by_side(transformer, transformer.n_features_in_, branches)
+
+
+def _union(union: Any) -> Stages:
+    kept = {name: branch for name, branch in union.transformer_list if not _is_dropped(branch)}
+    read = {name: stages(branch) for name, branch in kept.items()}
+    widths = (getattr(leaf, "n_features_in_", None) for leaf in first_leaves(union))
+    width = next(filter(None, widths), None)
+    if width is None:
+        raise unfitted(union)
+    return _side_by_side(union, width, [(name, range(width), read[name]) for name in kept])
+
+
+def first_leaves(transformer: Any) -> list[Any]:
+    """List the transformers that see the raw inputs."""
+    first = leaves(transformer)[:1]
+    if first and isinstance(first[0], FeatureUnion):
+        return [leaf for _, branch in first[0].transformer_list for leaf in first_leaves(branch)]
+    return first
+
+
+def _is_dropped(branch: Any) -> bool:
+    return isinstance(branch, str) and branch == "drop"
+
+
+def _side_by_side(owner: Any, width: int, branches: list[tuple[str, Any, Stages]]) -> Stages:
+    """Join branches, each given as its name, its columns and its stages."""
+    chains: list[list[Any]] = []
+    for name, columns, steps in branches:
+        chain = [ScalingConstraint(width, columns), *steps]
+        weight = (owner.transformer_weights or {}).get(name)
         if weight is not None:
             if np.any(np.asarray(weight) <= 0):
                 cause = f"has transformer_weights of {weight} for {name!r}, which is not positive"
-                raise refuse(transformer, cause, "Refit with a positive weight, or drop the branch")
-            steps.append(replace(_identity_after(steps[-1]), multiply=weight))
-        branches.append(steps)
+                raise refuse(owner, cause, "Refit with a positive weight, or drop the branch")
+            chain.append(replace(identity(chain[-1].n_outputs), multiply=weight))
+        chains.append(chain)
+    if not all(isinstance(step, ScalingConstraint) for chain in chains for step in chain):
+        return [ParallelConstraint([in_series(chain) for chain in chains])]
 
-    result = [ScalingConstraint(transformer.n_features_in_, selected)]
-    for depth in range(1, max(map(len, branches), default=0)):
+    # Scalers run in step, as one scaler a layer, which a tree can then absorb.
+    result = [ScalingConstraint(width, [column for chain in chains for column in chain[0].columns])]
+    for depth in range(1, max(map(len, chains), default=0)):
         layer = [
-            steps[depth] if depth < len(steps) else _identity_after(steps[-1]) for steps in branches
+            chain[depth] if depth < len(chain) else identity(chain[-1].n_outputs)
+            for chain in chains
         ]
         starts = np.cumsum([0, *(step.n_inputs for step in layer)])
         columns = np.concatenate([s.columns + at for s, at in zip(layer, starts, strict=False)])
@@ -91,19 +223,21 @@ def _columns(transformer: Any) -> list[ScalingConstraint]:
     return result
 
 
-def _identity_after(stage: ScalingConstraint) -> ScalingConstraint:
-    return ScalingConstraint(stage.n_outputs, np.arange(stage.n_outputs))
-
-
-_READERS: dict[type, Any] = {
+_READERS: dict[type, Callable[[Any], Stages]] = {
     # StandardScaler keeps mean_ also when with_mean is off and it does not subtract it.
     preprocessing.StandardScaler: lambda s: _scale(
         s, subtract=s.mean_ if s.with_mean else None, divide=s.scale_ if s.with_std else None
     ),
     preprocessing.RobustScaler: lambda s: _scale(s, subtract=s.center_, divide=s.scale_),
-    preprocessing.MinMaxScaler: lambda s: _scale(s, multiply=s.scale_, add=s.min_),
-    preprocessing.MaxAbsScaler: lambda s: _scale(s, divide=s.scale_),
-    SelectorMixin: lambda selector: _select(selector, selector.get_support()),
-    SimpleImputer: _imputer,
+    preprocessing.MinMaxScaler: lambda s: _scale(s, s.feature_range, multiply=s.scale_, add=s.min_),
+    preprocessing.MaxAbsScaler: lambda s: _scale(s, (-1.0, 1.0), divide=s.scale_),
+    preprocessing.KBinsDiscretizer: lambda binner: [bases.bins(binner)],
+    preprocessing.Binarizer: lambda binarizer: [bases.above_threshold(binarizer)],
+    preprocessing.SplineTransformer: lambda splines: [bases.hat_functions(splines)],
+    SelectorMixin: _selector,
+    impute.SimpleImputer: _imputer,
+    impute.KNNImputer: _imputer,
     ColumnTransformer: _columns,
+    FeatureUnion: _union,
+    **dict.fromkeys(_PROJECTIONS, _projection),
 }

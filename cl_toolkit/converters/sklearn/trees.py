@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,30 @@ from sklearn import dummy, ensemble, tree
 from sklearn.base import is_classifier
 
 from cl_toolkit.constraints.base import LearnedConstraint
-from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
-from cl_toolkit.constraints.tree.cuts import for_float32
-from cl_toolkit.converters.common import categorical, join_trees, nonlinear_link, refuse
+from cl_toolkit.converters.common import (
+    categorical,
+    classifier,
+    join_trees,
+    nonlinear_link,
+    refuse,
+    rounding_to_float32,
+)
 
 
-def _sum(model: Any, members: Sequence[Any], weight: float, intercept: Any = 0.0) -> TreeConstraint:
-    """Add up fitted trees, which round their inputs to float32 before comparing."""
+def _sum(
+    model: Any, members: Sequence[Any], weights: Sequence[Any], intercept: Any = 0.0
+) -> TreeConstraint:
+    """Add up fitted trees, each times a number or a row with one weight for each output."""
     arrays = []
-    for member in members:
+    for member, weight in zip(members, weights, strict=True):
         if np.any(getattr(member, "is_categorical_", None)):
             raise categorical(model)
         nodes = member.tree_
         value = nodes.value[:, :, 0]
         if is_classifier(member):
-            value = nodes.value[:, :, 1] / nodes.value.sum(axis=2)
+            shares = nodes.value[:, 0] / nodes.value.sum(axis=2)
+            value = shares[:, 1:] if shares.shape[1] == 2 else shares
         arrays.append(
             {
                 "left": nodes.children_left,
@@ -37,16 +44,13 @@ def _sum(model: Any, members: Sequence[Any], weight: float, intercept: Any = 0.0
             }
         )
     total = join_trees(arrays, n_inputs=model.n_features_in_, intercept=intercept)
-    cut = for_float32(total.threshold, strict=False)
-    # A threshold that rounds up goes right itself, so there the right side owns the boundary.
-    strict = (cut < total.threshold) & np.isfinite(total.threshold) & (total.left >= 0)
-    return replace(total, threshold=np.where(strict, np.nextafter(cut, np.inf), cut), strict=strict)
+    return rounding_to_float32(total)
 
 
 def _average(model: Any) -> LearnedConstraint:
     members = getattr(model, "estimators_", [model])
-    mean = _sum(model, members, 1 / len(members))
-    return ClassifierConstraint(mean, "identity") if is_classifier(model) else mean
+    mean = _sum(model, members, [1 / len(members)] * len(members))
+    return classifier(mean, "identity") if is_classifier(model) else mean
 
 
 def _boosting(model: Any) -> LearnedConstraint:
@@ -56,18 +60,24 @@ def _boosting(model: Any) -> LearnedConstraint:
         raise refuse(model, cause, "Refit with the default init")
     start = model._raw_predict_init(np.zeros((1, model.n_features_in_)))[0]
     scale = 2.0 if model.loss == "exponential" else 1.0  # that loss scores half the log-odds
-    total = _sum(model, model.estimators_[:, 0], scale * model.learning_rate, scale * start)
-    return ClassifierConstraint(total, "logit") if is_classifier(model) else total
+    rounds, scores = model.estimators_.shape
+    weights = list(scale * model.learning_rate * np.eye(scores)) * rounds
+    total = _sum(model, model.estimators_.ravel(), weights, scale * start)
+    return classifier(total, "softmax") if is_classifier(model) else total
 
 
 def _histogram_boosting(model: Any) -> LearnedConstraint:
     link = type(model._loss.link).__name__
-    if link != ("LogitLink" if is_classifier(model) else "IdentityLink"):
+    if link not in (
+        ("LogitLink", "MultinomialLogit") if is_classifier(model) else ("IdentityLink",)
+    ):
         raise nonlinear_link(model, f"loss={model.loss!r}")
     if np.any(model.is_categorical_):
         raise categorical(model)
     arrays = []
-    for (predictor,) in model._predictors:
+    outputs = np.eye(model.n_trees_per_iteration_)
+    members = (pair for trees in model._predictors for pair in zip(trees, outputs, strict=True))
+    for predictor, output in members:
         nodes = predictor.nodes
         leaf = nodes["is_leaf"].astype(bool)
         arrays.append(
@@ -76,12 +86,12 @@ def _histogram_boosting(model: Any) -> LearnedConstraint:
                 "right": np.where(leaf, -1, nodes["right"].astype(int)),
                 "feature": nodes["feature_idx"],
                 "threshold": nodes["num_threshold"],
-                "value": nodes["value"],
+                "value": np.outer(nodes["value"], output),
             }
         )
     start = np.ravel(model._baseline_prediction)
     total = join_trees(arrays, n_inputs=model.n_features_in_, intercept=start)
-    return ClassifierConstraint(total, "logit") if is_classifier(model) else total
+    return classifier(total, "softmax") if is_classifier(model) else total
 
 
 CONVERTERS: dict[type, Callable[[Any], Any]] = {

@@ -6,17 +6,18 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from sklearn import ensemble, linear_model, preprocessing, svm, tree
-from sklearn.compose import ColumnTransformer
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.neighbors import KNeighborsRegressor
-from sklearn.neural_network import MLPRegressor
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import make_pipeline
 
 import cl_toolkit as cl
 from tests.cl_toolkit.solvers import Gurobi, Highs
-from tests.cl_toolkit.zoo import LABEL, NET, X, Y, lgb, xgb
+from tests.cl_toolkit.zoo import LABEL, NET, X, Y, bins, cat, lgb, ridge_after, splines, voters, xgb
 
 THREE = (X[:, 0] * 2.9).astype(int)
+LABELS = np.column_stack([LABEL, X[:, 0] > 0.5])
 POSITIVE = Y + 2
 KINDS = pd.DataFrame({"kind": pd.Categorical(THREE), "b": X[:, 1], "c": X[:, 2]})
 CODES = np.column_stack([THREE, X[:, 1:]])
@@ -33,6 +34,10 @@ def weighted(weight):
     return make_pipeline(columns, linear_model.Ridge()).fit(X, Y)
 
 
+def mapped_back(transformer):
+    return TransformedTargetRegressor(transformer=transformer, check_inverse=False).fit(X, Y)
+
+
 CASES = [
     ("not fitted", linear_model.Ridge),
     ("not fitted", cl.TobitRegressor),
@@ -41,10 +46,26 @@ CASES = [
     ("not fitted", lambda: xgb("XGBRegressor")),
     ("not fitted", lambda: lgb("LGBMRegressor")),
     ("is a class", lambda: linear_model.Ridge),
-    ("multiclass", lambda: linear_model.LogisticRegression().fit(X, THREE)),
-    ("multiclass", lambda: tree.DecisionTreeClassifier().fit(X, np.column_stack([LABEL, LABEL]))),
-    ("multiclass", lambda: xgb("XGBClassifier").fit(X, THREE)),
-    ("multiclass", lambda: lgb("LGBMClassifier").fit(X, THREE)),
+    ("multilabel", lambda: tree.DecisionTreeClassifier().fit(X, LABELS)),
+    ("multilabel", lambda: linear_model.RidgeClassifier().fit(X, LABELS)),
+    ("multilabel", lambda: MLPClassifier(**NET).fit(X, LABELS)),
+    ("multilabel", lambda: xgb("XGBClassifier").fit(X, LABELS)),
+    ("multilabel", lambda: cat("CatBoostClassifier", loss_function="MultiLogloss").fit(X, LABELS)),
+    ("one class", lambda: tree.DecisionTreeClassifier().fit(X, 0 * LABEL)),
+    ("LinearSVC", lambda: svm.SVC(kernel="linear").fit(X, THREE)),
+    ("hard votes", lambda: ensemble.VotingClassifier(voters()).fit(X, LABEL)),
+    (
+        "probabilities",
+        lambda: ensemble.BaggingClassifier(linear_model.LogisticRegression(), 2).fit(X, LABEL),
+    ),
+    ("degree 3", lambda: ridge_after(preprocessing.SplineTransformer())),
+    ("periodic", lambda: ridge_after(splines(extrapolation="periodic"))),
+    ("sparse matrix", lambda: make_pipeline(bins(), xgb("XGBRegressor")).fit(X, Y)),
+    ("regressor_", lambda: mapped_back(preprocessing.FunctionTransformer(inverse_func=np.exp))),
+    ("regressor_", lambda: mapped_back(preprocessing.PowerTransformer())),
+    ("not fitted", lambda: cat("CatBoostRegressor")),
+    ("Poisson", lambda: cat("CatBoostRegressor", loss_function="Poisson").fit(X, POSITIVE)),
+    ("categorical", lambda: cat("CatBoostRegressor", cat_features=["kind"]).fit(KINDS, Y)),
     ("categorical", lambda: Histogram(max_iter=2).fit(KINDS, Y)),
     ("categorical", lambda: xgb("XGBRegressor", enable_categorical=True).fit(KINDS, Y)),
     ("categorical", lambda: lgb("LGBMRegressor").fit(KINDS, Y)),
@@ -71,10 +92,6 @@ CASES = [
     ("KNeighborsRegressor", lambda: KNeighborsRegressor().fit(X, Y)),
     ("Doubled overrides predict", lambda: Doubled().fit(X, Y)),
     ("a:b", lambda: smf.ols("y ~ a * b", pd.DataFrame({"y": Y, "a": Y**2, "b": LABEL})).fit()),
-    (
-        "clip=True",
-        lambda: make_pipeline(preprocessing.MinMaxScaler(clip=True), Doubled()).fit(X, Y),
-    ),
     ("Normalizer", lambda: make_pipeline(preprocessing.Normalizer(), svm.LinearSVR()).fit(X, Y)),
 ]
 

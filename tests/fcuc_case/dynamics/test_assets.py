@@ -118,7 +118,7 @@ def test_shedding_that_comes_too_late_does_not_hold():
 
 def test_labels_under_relays_are_what_a_traced_run_sheds(island, small_dataset):
     points = small_dataset.points[::25]
-    island = replace(island, relays=island.relays[:4])  # too few stages for some outages
+    island = replace(island, relays=island.relays[:2])  # too few stages for some outages
     table, _ = simulate_outages(island, points, relays=True)
     found = simulated_shedding(with_shedding(island, "relays"), points)
     assert found.shed_mw[points.online].tolist() == table["shed_mw"].tolist()

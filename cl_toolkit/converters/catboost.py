@@ -35,7 +35,7 @@ def _model(model: Any) -> LearnedConstraint:
         raise common.categorical(model)
     if model.get_text_feature_indices() or model.get_embedding_feature_indices():
         raise common.refuse(model, "has text or embedding features", "Refit on numbers alone")
-    loss = model.get_all_params().get("loss_function", "").partition(":")[0]
+    loss = _loss(model)
     if loss in ("MultiLogloss", "MultiCrossEntropy"):
         raise common.multilabel(model)
     if loss in _EXPONENTIAL and isinstance(model, catboost.CatBoostRegressor):
@@ -58,6 +58,13 @@ def _model(model: Any) -> LearnedConstraint:
     link = _LINKS.get(loss, "logit" if score.n_outputs == 1 else "softmax")
     labels = model.classes_ if len(model.classes_) else None
     return common.classifier(score, link, labels)
+
+
+def _loss(model: Any) -> str:
+    """Name the loss, without its settings. A sum of models records none."""
+    if "params" not in model.get_metadata():
+        return ""
+    return model.get_all_params().get("loss_function", "").partition(":")[0]
 
 
 def _dump(model: Any) -> dict[str, Any]:
@@ -107,7 +114,7 @@ def _nested(root: dict[str, Any]) -> dict[str, Any]:
 
 
 def _predict(model: Any, table: Any) -> Any:
-    loss = model.get_all_params().get("loss_function", "").partition(":")[0]
+    loss = _loss(model)
     if loss not in _LINKS and not isinstance(model, catboost.CatBoostClassifier):
         return model.predict(table)
     probabilities = model.predict(table, prediction_type="Probability")

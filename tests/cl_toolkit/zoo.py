@@ -136,6 +136,14 @@ VARIANTS = {
     "glm": lambda: sm.GLM(Y, sm.add_constant(X)).fit(),
     "ols two": lambda: sm.OLS(TWO, sm.add_constant(X)).fit(),
     "power link": lambda: sm.GLM(Y, X, sm.families.Tweedie(sm.families.links.Power(1), 0)).fit(),
+    "catboost sum": lambda: pytest.importorskip("catboost").sum_models(
+        [fitted("catboost")] * 2, [0.3, 2]
+    ),
+    "stacked margins": lambda: ensemble.StackingClassifier(
+        [("b", ensemble.GradientBoostingClassifier(loss="exponential", **FEW))],
+        stack_method="decision_function",
+        cv=2,
+    ).fit(X, LABEL),
     "rlm": lambda: sm.RLM(Y, sm.add_constant(X)).fit(),
     "identity network": lambda: MLPRegressor(activation="identity", **NET).fit(X, Y),
     "zero init": lambda: ensemble.GradientBoostingRegressor(init="zero", **FEW).fit(X, Y),

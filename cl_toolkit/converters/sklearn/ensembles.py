@@ -86,6 +86,8 @@ def _decision_function(model: Any, member: Any) -> LearnedConstraint:
     if not isinstance(part, _CLASSIFIERS) or not hasattr(member, "decision_function"):
         cause = f"needs the decision function of a {type(member).__name__}, which has none"
         raise refuse(model, cause, "Fit that classifier on all the classes, on its own")
+    if getattr(member, "loss", None) == "exponential":  # there it is half the log-odds
+        return mix([part.score], [np.array([[0.5]])])
     return part.score
 
 

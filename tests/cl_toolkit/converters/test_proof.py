@@ -27,8 +27,9 @@ GAPPY = np.where(X > 0.9, np.nan, X)
 EMPTY = np.column_stack([GAPPY[:, :1], np.full(len(X), np.nan), X[:, 2]])
 
 
-def misread(monkeypatch, spoil):
-    """Make every converter return a spoilt constraint."""
+def misread(model, monkeypatch, spoil):
+    """Spoil the conversion of a model, which passes until then."""
+    cl.convert(model)
     read = registry.read
     monkeypatch.setattr(registry, "read", lambda model, **options: spoil(read(model, **options)))
 
@@ -43,7 +44,7 @@ def swap_inputs(constraint):
 @pytest.mark.parametrize("name", sorted(zoo.EVERY.keys() - {"clipped forest", "lightgbm constant"}))
 def test_a_wrong_conversion_is_refused_for_every_library(name, monkeypatch):
     model = zoo.fitted(name)
-    misread(monkeypatch, swap_inputs)
+    misread(model, monkeypatch, swap_inputs)
     with pytest.raises(cl.UnsupportedModelError, match="its converted form gives"):
         cl.convert(model)
 
@@ -53,14 +54,14 @@ def test_a_wrong_conversion_is_refused_for_every_library(name, monkeypatch):
 )
 def test_so_is_one_of_several_classes(name, monkeypatch):
     model = zoo.MULTICLASS[name]().fit(X, CODE)
-    misread(monkeypatch, swap_inputs)
+    misread(model, monkeypatch, swap_inputs)
     with pytest.raises(cl.UnsupportedModelError, match="its converted form gives"):
         cl.convert(model)
 
 
 def test_the_points_reach_splits_far_from_zero(monkeypatch):
     model = zoo.xgb("XGBRegressor").fit(5e4 + 1e3 * X, Y)
-    misread(monkeypatch, lambda trees: replace(trees, threshold=trees.threshold + 100))
+    misread(model, monkeypatch, lambda trees: replace(trees, threshold=trees.threshold + 100))
     with pytest.raises(cl.UnsupportedModelError, match="its converted form gives"):
         cl.convert(model)
 

@@ -14,6 +14,7 @@ from fcuc_case.errors import InputError
 
 Files = dict[str, Any]
 RESULTS = Path("results")
+_ISLAND_FLAGS = ("units", "profiles", "storage", "availability", "pglib", "shedding")
 
 app = typer.Typer(
     help="Schedule an island's generators, counting estimated load shedding (UFLS) as reserve.",
@@ -122,7 +123,7 @@ def fit(
     check_name(name)
     check_destination(out)
     if dataset:
-        _refuse_beside(dataset, files, "units", "profiles", "config")
+        _refuse_beside(dataset, files, *_ISLAND_FLAGS, "config")
         data = fc.load_dataset(dataset)
     else:
         data = fc.build_dataset(fc.load_island(**files), runner=runner)
@@ -152,7 +153,7 @@ def simulate(
     from fcuc_case.reading.loading import load_relays
 
     if saved:
-        _refuse_beside(saved, files, "units", "profiles")
+        _refuse_beside(saved, files, *_ISLAND_FLAGS)
         solved = fc.load_schedule(saved)
         sources = (files[name] for name in ("scheme", "config", "decimal"))
         result = fc.simulate(solved, load_relays(solved.island.settings.nominal_hz, *sources))

@@ -63,6 +63,13 @@ def files(
     profiles: Annotated[Path | None, _file("Demand and renewables. By default synthetic.")] = None,
     scheme: Annotated[Path | None, _file("The relay stages. By default La Palma's.")] = None,
     config: Annotated[Path | None, _file("The settings, as `fcuc init` writes them.")] = None,
+    storage: Annotated[Path | None, _file("Batteries, flywheels and pumped plants.")] = None,
+    availability: Annotated[Path | None, _file("What is out, derated or must run.")] = None,
+    pglib: Annotated[Path | None, _file("A pglib-uc instance, in place of the tables.")] = None,
+    shedding: Annotated[
+        str | None,
+        _option("Island", "What counts as shed. By default optimal.", metavar="optimal|relays"),
+    ] = None,
     decimal: Annotated[
         str | None, _option("Island", "The decimal mark, if a table leaves it open.", metavar=".|,")
     ] = None,

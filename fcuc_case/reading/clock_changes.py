@@ -7,7 +7,7 @@ import zoneinfo
 from functools import lru_cache
 from typing import NamedTuple
 
-from fcuc_case.reading.dates import DAY_S
+from fcuc_case.reading.dates import DAY_S, Stamp
 
 # With no zone given, a change is believed on the date and at the hour of one of these.
 _USUAL_ZONES = (
@@ -45,3 +45,27 @@ def changes_on(date: dt.date, time_zone: str | None) -> tuple[Change, ...]:
                 found.append(Change(at_s, gain_s))
                 break
     return tuple(found)
+
+
+class DayClock(NamedTuple):
+    """Where a dated day lies on the island's clock."""
+
+    midnight_s: int  # on the wall clock
+    change: Change = Change(0, 0)
+    offset_s: int | None = None  # from UTC as the day begins, if known
+    first_s: int = 0  # from midnight to its first period
+
+    def elapsed_s(self, stamp: Stamp, ending: bool = False) -> int:
+        """Return the time from the day's first period to a stamp.
+
+        A wall time inside a repeated hour is its first pass, or its second if it ends a span.
+        """
+        wall_s = stamp.wall_s - self.midnight_s
+        if stamp.offset_s is not None and self.offset_s is not None:
+            return wall_s - stamp.offset_s + self.offset_s - self.first_s
+        at_s, gain_s = self.change
+        if wall_s >= at_s + abs(gain_s) or (ending and gain_s > 0 and wall_s > at_s):
+            wall_s += gain_s
+        elif gain_s < 0:
+            wall_s = min(wall_s, at_s)
+        return wall_s - self.first_s

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from fcuc_case.system import limits
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+
+Cells = Sequence[str | None]
 
 _CLOCK = (
     r"(?P<h>\d{1,2})(?:[:.h](?P<m>\d\d)(?:[:.](?P<s>\d\d(?:[.,]\d{1,9})?))?| ?h)?"
@@ -56,6 +58,7 @@ class Stamp(NamedTuple):
 
     wall_s: int
     offset_s: int | None = None
+    opens_interval: bool = False  # written as the first half of 14:00 - 15:00
 
 
 def date_of(wall_s: int) -> dt.date:
@@ -73,7 +76,9 @@ def clock(seconds: int) -> str:
 def parse_time(text: str) -> Stamp | None:
     """Parse a time of day, up to 24:00. An interval gives its start."""
     text = " ".join(text.lower().split())
-    match = _TIME.fullmatch(text.partition(" - ")[0])
+    start, _, end = text.partition(" - ")
+    # Red Electrica writes the two passes of a repeated hour as 2A:00 and 2B:00.
+    match = _TIME.fullmatch(re.sub(r"^(\d\d?)[ab]:", r"\1:", start))
     if not match or (match["zone"] and match["zone"] not in _ZONES_H):
         return None
     hours, minutes = int(match["h"]), int(match["m"] or 0)
@@ -88,29 +93,50 @@ def parse_time(text: str) -> Stamp | None:
         offset = int(match["sign"] + "1") * (int(match["oh"]) * HOUR_S + int(match["om"] or 0) * 60)
     if minutes > 59 or seconds >= 60 or total > DAY_S or abs(offset or 0) > 14 * HOUR_S:
         return None
-    return Stamp(total, offset)
+    return Stamp(total, offset, bool(end))
 
 
-def read_stamps(table: Table, key: str, cells: Sequence[str | None]) -> list[Stamp | None] | None:
+def read_stamps(table: Table, key: str, cells: Cells) -> list[Stamp | None] | None:
     """Parse dates, each with or without a time; ``None`` if the order of their parts stays open."""
-    pieces = [_split(cell) if cell else None for cell in cells]
-    days = _settle_order(table, key, [piece and piece[0] for piece in pieces])
+    columns = read_stamp_columns(table, {key: cells})
+    return columns[key] if columns else None
+
+
+def read_stamp_columns(
+    table: Table, columns: Mapping[str, Cells]
+) -> dict[str, list[Stamp | None]] | None:
+    """Parse several columns of dates, which share the order of their parts."""
+    pieces = {
+        key: [_split(cell) if cell else None for cell in cells] for key, cells in columns.items()
+    }
+    first_places: dict[str, tuple[int, str]] = {}
+    for key, column in pieces.items():
+        for index, piece in enumerate(column):
+            if piece and piece[0] not in first_places:
+                first_places[piece[0]] = (index, key)
+    days = _settle_order(table, first_places)
     if days is None:
         return None
-    stamps: list[Stamp | None] = []
-    for index, (cell, piece) in enumerate(zip(cells, pieces, strict=True)):
-        if piece and (day := days[piece[0]]):
-            stamps.append(Stamp(day.toordinal() * DAY_S + piece[1].wall_s, piece[1].offset_s))
-            continue
-        stamps.append(None)
-        if cell is not None:
-            cause = (
-                f"{quoted(cell)} is not a date or time like the others"
-                if cell
-                else "the cell is empty"
-            )
-            table.fault(index, key, f"{cause}. Write it as 2025-03-30, or 2025-03-30 14:00.")
+    midnights_s = {text: day.toordinal() * DAY_S for text, day in days.items() if day}
+    stamps: dict[str, list[Stamp | None]] = {key: [] for key in columns}
+    for key, cells in columns.items():
+        for index, (cell, piece) in enumerate(zip(cells, pieces[key], strict=True)):
+            if piece and piece[0] in midnights_s:
+                date, time = piece
+                wall_s = midnights_s[date] + time.wall_s
+                stamps[key].append(Stamp(wall_s, time.offset_s, time.opens_interval))
+                continue
+            stamps[key].append(None)
+            if cell is not None:
+                unlike = f"{quoted(cell)} is not a date or time like the others"
+                cure = "Write it as 2025-03-30, or 2025-03-30 14:00."
+                table.fault(index, key, f"{unlike if cell else 'the cell is empty'}. {cure}")
     return stamps
+
+
+def is_bare_date(cell: str) -> bool:
+    """Tell whether a cell is a date with no time at all."""
+    return ":" not in cell and looks_dated(cell) and not has_time(cell)
 
 
 def looks_dated(cell: str) -> bool:
@@ -184,10 +210,12 @@ def _likely_orders(texts: Iterable[str], option: str | None) -> list[str]:
 
 
 def _settle_order(
-    table: Table, key: str, dates: list[str | None]
+    table: Table, texts: Mapping[str, tuple[int, str]]
 ) -> dict[str, dt.date | None] | None:
-    """Read each date in the order that fits the most; between equals, the option decides."""
-    texts = dict.fromkeys(filter(None, dates))
+    """Read each date in the order that fits the most; between equals, the option decides.
+
+    ``texts`` gives the record and the column in which each date first stands.
+    """
     if len(texts) > limits.MAX_DAYS + 1:  # the last period may end on the next date
         raise InputError(f"{table.source} is over the limit of {limits.MAX_DAYS:,} days. Split it.")
     option = table.options.date_order
@@ -202,8 +230,7 @@ def _settle_order(
             one, other = readings[order][text], readings[rival][text]
             if one and other and one != other:
                 table.fault(
-                    dates.index(text),
-                    key,
+                    *texts[text],
                     f"{quoted(text)} may be {one} or {other}, and no other date shows which. Give "
                     f"--date-order {order} or --date-order {rival} (or {setting('date_order')}).",
                 )

@@ -7,8 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fcuc_case.system import rules
-from fcuc_case.system.island import Island
+from fcuc_case.system import asset_rules, rules
+from fcuc_case.system.days import SERIES
+from fcuc_case.system.island import Island, Unit
+from fcuc_case.system.timetable import timetable
+
+_SHEDDINGS = {
+    "optimal": "the least that makes an outage safe",
+    "relays": "what the relay stages drop",
+}
+_LIMIT_PLACES = {"output": "at the output", "valve": "at the valve, as in TGOV1"}
 
 
 def describe_island(island: Island) -> str:
@@ -22,12 +30,15 @@ def describe_island(island: Island) -> str:
     Returns
     -------
     str
-        Plain text, with names as typed: the units, days, relays and settings, the periods that no
-        commitment can serve, and what the readers assumed or ignored.
+        Plain text, with names as typed: the units, storage, days, availability, relays and
+        settings, the periods that no commitment can serve, and what the readers assumed, ignored
+        or repaired.
     """
     sections = {
         "units": _units(island),
+        "storage": _storage(island),
         "profiles": _profiles(island),
+        "availability": _availability(island),
         "scheme": _scheme(island),
         "settings": _settings(island),
         "periods that cannot be served": _unserved(island),
@@ -49,11 +60,72 @@ def _units(island: Island) -> Iterator[str]:
     yield f"{_count(len(island.units), 'unit')}, capacity {island.column('p_max_mw').sum():g} MW"
     width = max(map(len, island.names))
     for unit in island.units:
+        facts = [f"{unit.p_min_mw:g} to {unit.p_max_mw:g} MW"]
+        if island.settings.frequency_data:
+            facts.append(f"{unit.base_mva:g} MVA, inertia {unit.inertia_s:g} s")
+            facts.append(f"gain {unit.gain_pu:g}")
+        yield f"{unit.name:<{width}}  {', '.join([*facts, *_unit_options(unit)])}"
+    for place, words in _LIMIT_PLACES.items():
+        names = [unit.name for unit in island.units if unit.governor_limit == place]
+        if names and island.settings.frequency_data:
+            which = "every unit" if names == island.names else rules.listing(names, 10)
+            yield f"the governor's limit sits {words}: {which}"
+
+
+def _unit_options(unit: Unit) -> Iterator[str]:
+    if unit.cost_curve:
+        yield f"a cost curve of {_count(len(unit.cost_curve), 'point')}"
+    else:
+        yield f"{unit.cost_eur_mwh:g} EUR/MWh"
+    if unit.start_steps:
+        yield _count(len(unit.start_steps), "start cost")
+    if unit.start_limit_mw is not None:
+        yield f"starts to {unit.start_limit_mw:g} MW"
+    if unit.stop_limit_mw is not None:
+        yield f"stops from {unit.stop_limit_mw:g} MW"
+    if unit.must_run:
+        yield "must run"
+
+
+def _storage(island: Island) -> Iterator[str]:
+    for battery in island.batteries:
+        role = "reserve only" if battery.reserve_only else f"round trip {battery.efficiency:.0%}"
         yield (
-            f"{unit.name:<{width}}  {unit.p_min_mw:g} to {unit.p_max_mw:g} MW, "
-            f"{unit.base_mva:g} MVA, inertia {unit.inertia_s:g} s, gain {unit.gain_pu:g}, "
-            f"{unit.cost_eur_mwh:g} EUR/MWh"
+            f"{battery.name}  {battery.power_mw:g} MW, {battery.energy_mwh:g} MWh, {role}, "
+            f"starts with {battery.initial_mwh:g} MWh"
         )
+        yield (
+            f"  {battery.gain_mw_hz:g} MW/Hz beyond {battery.deadband_hz:g} Hz, "
+            f"lag {battery.response_s:g} s, inertia {battery.inertia_mws:g} MW s, "
+            f"reserve sustained for {battery.sustain_s:g} s"
+        )
+
+
+def _availability(island: Island) -> Iterator[str]:
+    """Count the hours as the scheduler sees them, in whole periods."""
+    assets = [*island.units, *island.batteries]
+    ratings_mw = [*island.column("p_max_mw"), *(battery.power_mw for battery in island.batteries)]
+    hours: dict[tuple[str, str], dict[str, float]] = {}
+    for day in island.days:
+        if not day.availability:
+            continue
+        table = timetable(island, day)
+        named = {(span.unit, span.status) for span in day.availability}
+        for column, asset in enumerate(assets):
+            available = table.available[:, column]
+            periods = {
+                "out": ~available,
+                "derated": available & (table.p_max_mw[:, column] < ratings_mw[column]),
+                "must run": table.must_run[:, column] & ((asset.name, "must_run") in named),
+            }
+            for status, holds in periods.items():
+                if holds.any():
+                    hours.setdefault((asset.name, status), {})[day.name] = holds.sum() * day.step_h
+    for (name, status), by_day in hours.items():
+        days = f"{_count(len(by_day), 'day')}: {rules.listing(by_day, 4)}"
+        yield f"{name}  {status} for {sum(by_day.values()):g} h on {days}"
+    if "availability" in island.sources and not hours:
+        yield "nothing in it holds on these days"
 
 
 def _profiles(island: Island) -> Iterator[str]:
@@ -68,9 +140,11 @@ def _profiles(island: Island) -> Iterator[str]:
         10
     ):
         yield f"{_count(count, 'day')} of {_count(periods, 'period')}, step {step_h:g} h"
-    for key in ("demand_mw", "renewables_mw"):
-        series = np.concatenate([getattr(day, key) for day in days])
-        yield f"{key.removesuffix('_mw')} {series.min():g} to {series.max():g} MW"
+    for key in SERIES:
+        if given := [values for day in days if (values := getattr(day, key))]:
+            series = np.concatenate(given)
+            name = key.removesuffix("_mw").replace("_", " ")
+            yield f"{name} {series.min():g} to {series.max():g} MW"
 
 
 def _scheme(island: Island) -> Iterator[str]:
@@ -83,31 +157,50 @@ def _scheme(island: Island) -> Iterator[str]:
         f"{_count(len(levels), 'stage')} from {max(levels):g} to {min(levels):g} Hz, "
         f"{share:g}% of the demand in all"
     )
+    borrowed = island.sources.get("scheme", "").startswith("La Palma (built in)")
+    if borrowed and island.sources.get("units") != "La Palma (built in)":
+        yield "These are La Palma's relays, not this island's. Give its own with --scheme."
 
 
 def _settings(island: Island) -> Iterator[str]:
     settings = island.settings
     for key in rules.SETTINGS_RANGES:
         yield f"{key} = {getattr(settings, key):.10g}"
+    for key in asset_rules.OPERATION_RANGES:
+        if value := getattr(settings, key):
+            yield f"{key} = {value:.10g}"
+    if settings.frequency_data:
+        yield f"shedding = {settings.shedding}: {_SHEDDINGS[settings.shedding]}"
+    else:
+        yield "there are no frequency data, so only the plain case can be scheduled"
     for name, rate in settings.unit_outages_per_year.items():
         yield f"{name} has {rate:g} outages a year"
     for name, state in settings.initial_state.items():
         status = f"on, at {state.output_mw:g} MW," if state.on else "off"
         yield f"{name} has been {status} for {state.hours:g} h"
     if len(settings.initial_state) < len(island.units):
-        yield f"every {'other ' if settings.initial_state else ''}unit has been off for 24 h"
+        which = "every other unit" if settings.initial_state else "every unit"
+        if settings.running_start:
+            yield f"a running start: the schedule chooses how {which} begins"
+        else:
+            yield f"{which} has been off for 24 h"
 
 
 def _unserved(island: Island) -> Iterator[str]:
-    capacity, least = island.column("p_max_mw").sum(), island.column("p_min_mw").min()
+    storage_mw = sum(battery.power_mw for battery in island.batteries if not battery.reserve_only)
+    capacity = island.column("p_max_mw").sum() + storage_mw
+    least = island.column("p_min_mw").min()
     for sign, bound, cause, cure in (
         (1, capacity, "above the capacity", "Check that both are in MW, or add units."),
         (-1, least, "under the least minimum output", "Allow curtailment, or lower a minimum."),
     ):
         found = []
         for day in island.days:
-            net = np.subtract(day.demand_mw, day.renewables_mw)
-            for period in np.flatnonzero(sign * (net - bound) > 1e-9):
+            # A surplus is only what cannot be curtailed or stored.
+            taken_mw = day.must_take_mw if sign < 0 and day.must_take_mw else day.renewables_mw
+            net = np.subtract(day.demand_mw, taken_mw)
+            slack_mw = storage_mw if sign < 0 else 0.0
+            for period in np.flatnonzero(sign * (net - bound) > slack_mw + 1e-9):
                 found.append(f"{day.name} period {period + 1} ({net[period]:g} MW)")
         if found:
             yield f"Net demand is {cause}, {bound:g} MW, in {_count(len(found), 'period')}. {cure}"

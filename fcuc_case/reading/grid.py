@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 from fcuc_case.errors import InputError
+from fcuc_case.reading.clock_changes import DayClock
 from fcuc_case.reading.dates import HOUR_S
 from fcuc_case.reading.options import setting
 from fcuc_case.reading.table import Table
@@ -24,6 +25,7 @@ class Horizons(NamedTuple):
 
     days: dict[str, list[int]]
     step_h: float
+    clocks: Mapping[str, DayClock] = {}
 
 
 @dataclass(frozen=True)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from fcuc_case.reading import builtin
-from fcuc_case.reading.fleet import read_scheme, read_units
-from fcuc_case.reading.options import option_problem
-from fcuc_case.reading.profiles import read_profiles
+from fcuc_case.reading.availability import read_availability
+from fcuc_case.reading.fleet import read_scheme, read_storage, read_units
+from fcuc_case.reading.options import TABLES, option_problem
+from fcuc_case.reading.pglib import read_pglib
+from fcuc_case.reading.profiles import Profiles, read_profiles
 from fcuc_case.reading.report import Report
 from fcuc_case.reading.settings import SettingsFile, build_settings, read_settings
 from fcuc_case.storage.files import PathLike
-from fcuc_case.system.island import Day, Island, RelayStage, Unit
+from fcuc_case.system import asset_rules
+from fcuc_case.system.island import Battery, Island, RelayStage, Unit
 from fcuc_case.system.synthetic import synthetic_profiles
 
 _BUILT_IN = {
@@ -21,6 +27,8 @@ _BUILT_IN = {
     "settings": "defaults",
 }
 
+Paths = Mapping[str, PathLike]
+
 
 def load_island(
     units: PathLike | None = None,
@@ -28,10 +36,14 @@ def load_island(
     scheme: PathLike | None = None,
     config: PathLike | None = None,
     *,
+    storage: PathLike | None = None,
+    availability: PathLike | None = None,
+    pglib: PathLike | None = None,
+    shedding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> Island:
-    """Read an island's tables and settings.
+    """Read an island's tables and settings. An argument wins over the settings file.
 
     Parameters
     ----------
@@ -40,6 +52,12 @@ def load_island(
         units, synthetic profiles, and La Palma's relay scheme scaled to the nominal frequency.
     config : path-like, optional
         A settings file, in TOML.
+    storage, availability : path-like, optional
+        Tables of batteries, and of what is out, derated or must run. By default there are none.
+    pglib : path-like, optional
+        An instance of pglib-uc, in place of the units, the profiles and the scheme.
+    shedding : {"optimal", "relays"}, optional
+        What counts as shed: the least that makes an outage safe, or what the relays drop.
     decimal : {".", ","}, optional
         The decimal mark of a table whose numbers do not show it, as ``1.234`` does not.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -58,54 +76,139 @@ def load_island(
     Warns
     -----
     FcucWarning
-        If a fleet is given without profiles, or a reading is likely but not certain.
+        If a fleet is given without profiles, a reading is likely but not certain, or a value is
+        implausible.
     """
     report = Report()
-    arguments = _arguments(report, decimal=decimal, date_order=date_order)
-    file = SettingsFile(report) if config is None else read_settings(config, report)
-    units = file.table_path("units") if units is None else units
-    profiles = file.table_path("profiles") if profiles is None else profiles
-    scheme = file.table_path("scheme") if scheme is None else scheme
+    island = read_island(
+        report,
+        units=units,
+        profiles=profiles,
+        scheme=scheme,
+        config=config,
+        storage=storage,
+        availability=availability,
+        pglib=pglib,
+        shedding=shedding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    report.warn()
+    return island
 
-    fleet: dict[str, Unit | None] = {}
-    days: tuple[Day, ...] = ()
-    stages: dict[str, RelayStage | None] = {}
+
+def read_island(
+    report: Report, *, config: PathLike | None, shedding: str | None, **given: Any
+) -> Island:
+    """Do the work of `load_island`, and leave its doubts and repairs in the report."""
+    named = {key: given.pop(key) for key in (*TABLES, "pglib")}
+    arguments = _arguments(report, **given)
+    file = SettingsFile(report) if config is None else read_settings(config, report)
+    file.arguments = arguments
+    if shedding is not None:
+        for _, problem in asset_rules.operation_problems({"shedding": shedding}):
+            report.fault("--shedding", problem)
+        file.values["shedding"] = shedding
+    named = {key: file.table_path(key) if path is None else path for key, path in named.items()}
+    paths = {key: path for key, path in named.items() if path is not None}
+
+    instance = _read_instance(paths, file) if "pglib" in paths else None
+    fleet = _read_fleet(paths, file, instance)
+    batteries: dict[str, Battery | None] = {}
     with report.catching():
-        if units is None:
-            fleet = {unit.name: unit for unit in builtin.la_palma_units()}
-        else:
-            fleet = read_units(units, file.options("units", arguments), report)
+        if "storage" in paths:
+            batteries = read_storage(paths["storage"], file.options("storage"), report, fleet)
+    assets: dict[str, Unit | Battery | None] = {**fleet, **batteries}
+    profiles = _read_days(paths, file, instance)
+    days = profiles.days
     with report.catching():
-        if profiles is None:
-            days = synthetic_profiles()
-        else:
-            days = read_profiles(profiles, file.options("profiles", arguments), report)
+        if "availability" in paths:
+            options = file.options("availability")
+            known = assets if fleet and (batteries or "storage" not in paths) else {}
+            path = paths["availability"]
+            days = read_availability(path, options, report, known, days, profiles.clocks)
+    relays = _read_relays(paths.get("scheme"), file, file.nominal_hz)
+    settings = build_settings(file, fleet, batteries)
+    report.refuse()
+
+    if instance:
+        states = {**instance.settings.initial_state, **settings.initial_state}
+        settings = replace(settings, frequency_data=False, initial_state=states)
+    elif not relays:
+        relays = builtin.la_palma_relays(settings.nominal_hz)
+    island = Island(
+        units=tuple(filter(None, fleet.values())),
+        days=days,
+        relays=relays,
+        settings=settings,
+        batteries=tuple(filter(None, batteries.values())),
+        sources=_sources(paths, config, profiles, settings.nominal_hz),
+    )
+    return replace(island, notes=tuple(report.notes))
+
+
+def _read_instance(paths: Paths, file: SettingsFile) -> Island | None:
+    report = file.report
+    if beside := [key for key in ("units", "profiles", "scheme") if key in paths]:
+        cure = f"Leave out the {' and the '.join(beside)}."
+        report.fault("--pglib", f"an instance has its own units and day, and no relays. {cure}")
     with report.catching():
-        if scheme is not None:
-            stages = read_scheme(scheme, file.options("scheme", arguments), report, file.nominal_hz)
-    settings = build_settings(file, fleet)
-    if units is not None and profiles is None:
-        report.doubt(
-            Path(units).name,
+        return read_pglib(paths["pglib"], report)
+    return None
+
+
+def _read_fleet(
+    paths: Paths, file: SettingsFile, instance: Island | None
+) -> dict[str, Unit | None]:
+    if "pglib" in paths:
+        return {unit.name: unit for unit in instance.units} if instance else {}
+    if "units" not in paths:
+        return {unit.name: unit for unit in builtin.la_palma_units()}
+    with file.report.catching():
+        frequency_data = file.values.get("frequency_data") is not False
+        return read_units(paths["units"], file.options("units"), file.report, frequency_data)
+    return {}
+
+
+def _read_days(paths: Paths, file: SettingsFile, instance: Island | None) -> Profiles:
+    if "pglib" in paths:
+        return Profiles(instance.days if instance else ())
+    if "profiles" in paths:
+        with file.report.catching():
+            return read_profiles(paths["profiles"], file.options("profiles"), file.report)
+        return Profiles()
+    if "units" in paths:
+        file.report.doubt(
+            Path(paths["units"]).name,
             "this fleet meets the built-in synthetic profiles, which are of La Palma's size. "
             "Give your own with --profiles.",
         )
-    report.conclude()
+    return Profiles(synthetic_profiles())
 
-    paths = {"units": units, "profiles": profiles, "scheme": scheme, "settings": config}
-    sources = {key: Path(path).name if path else _BUILT_IN[key] for key, path in paths.items()}
-    if profiles is not None and any(day.synthetic for day in days):
+
+def _read_relays(
+    path: PathLike | None, file: SettingsFile, nominal_hz: float | None
+) -> tuple[RelayStage, ...]:
+    with file.report.catching():
+        if path is not None:
+            stages = read_scheme(path, file.options("scheme"), file.report, nominal_hz)
+            return tuple(filter(None, stages.values()))
+    return ()
+
+
+def _sources(
+    paths: Paths, config: PathLike | None, profiles: Profiles, nominal_hz: float
+) -> dict[str, str]:
+    sources = _BUILT_IN | {key: Path(path).name for key, path in paths.items()}
+    if config is not None:
+        sources["settings"] = Path(config).name
+    if "profiles" in paths and any(day.synthetic for day in profiles.days):
         sources["profiles"] += " (synthetic)"
-    if scheme is None and settings.nominal_hz != builtin.NOMINAL_HZ:
-        sources["scheme"] = f"La Palma (built in), scaled to {settings.nominal_hz:g} Hz"
-    return Island(
-        units=tuple(filter(None, fleet.values())),
-        days=days,
-        relays=tuple(filter(None, stages.values())) or builtin.la_palma_relays(settings.nominal_hz),
-        settings=settings,
-        sources=sources,
-        notes=tuple(report.notes),
-    )
+    if "scheme" not in paths and nominal_hz != builtin.NOMINAL_HZ:
+        sources["scheme"] = f"La Palma (built in), scaled to {nominal_hz:g} Hz"
+    if instance := sources.pop("pglib", None):
+        sources |= {"units": instance, "profiles": instance, "scheme": "none"}
+    return sources
 
 
 def load_relays(
@@ -115,16 +218,13 @@ def load_relays(
     report = Report()
     arguments = _arguments(report, decimal=decimal)
     file = SettingsFile(report) if config is None else read_settings(config, report)
-    scheme = file.table_path("scheme") if scheme is None else scheme
-    stages: dict[str, RelayStage | None] = {}
-    with report.catching():
-        if scheme is not None:
-            stages = read_scheme(scheme, file.options("scheme", arguments), report, nominal_hz)
+    file.arguments = arguments
+    relays = _read_relays(file.table_path("scheme") if scheme is None else scheme, file, nominal_hz)
     report.conclude()
-    return tuple(filter(None, stages.values())) or None
+    return relays or None
 
 
-def _arguments(report: Report, **given: str | None) -> dict[str, str]:
+def _arguments(report: Report, **given: Any) -> dict[str, Any]:
     """Return the options that are given and valid, and report the invalid ones."""
     valid = {}
     for name, value in given.items():

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
+import zoneinfo
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from fcuc_case.errors import InputError
-from fcuc_case.reading.clock_changes import changes_on
+from fcuc_case.reading.clock_changes import Change, DayClock, changes_on
 from fcuc_case.reading.dates import DAY_S, HOUR_S, clock
 from fcuc_case.reading.grid import (
     UNEVEN,
@@ -19,6 +20,7 @@ from fcuc_case.reading.grid import (
 )
 from fcuc_case.reading.options import setting
 from fcuc_case.reading.table import Table
+from fcuc_case.reading.zones import offset_at_wall_s
 
 _PERIODS_IN_A_DAY = (24, 48, 96, 144, 288)
 
@@ -87,7 +89,17 @@ def days_from_numbers(
                 count = usual
         span = range(starts[name], starts[name] + count * step, step)
         days[name] = grid.check(name, groups[name], span, word, UNEVEN)
-    return Horizons(days, step_s / HOUR_S)
+    zone = table.options.time_zone
+    clocks = {name: _clock(dates[name], len(days[name]) * step_s, zone) for name in days if dates}
+    return Horizons(days, step_s / HOUR_S, clocks)
+
+
+def _clock(date: dt.date, length_s: int, zone: str | None) -> DayClock:
+    midnight_s = date.toordinal() * DAY_S
+    fitting = (change for change in changes_on(date, zone) if length_s == DAY_S + change.gain_s)
+    change = next(fitting, Change(0, 0)) if length_s != DAY_S else Change(0, 0)
+    offset_s = offset_at_wall_s(zoneinfo.ZoneInfo(zone), midnight_s) if zone else None
+    return DayClock(midnight_s, change, offset_s)
 
 
 def _period_length_s(table: Table, groups: Mapping[str, list[Point]]) -> int:

@@ -14,6 +14,8 @@ from fcuc_case.reading.report import quoted
 from fcuc_case.reading.table import Table
 from fcuc_case.reading.workbook import Exact
 
+NO_VALUE = frozenset(("-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n/e", "none", "null"))
+
 _MARKS = {".": "point", ",": "comma"}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 _FORMS = {

@@ -9,6 +9,8 @@ from typing import Any
 from fcuc_case.reading.report import quoted
 from fcuc_case.system import rules
 
+TABLES = ("units", "profiles", "scheme", "storage", "availability")
+
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "stamps": ("start", "end")}
 
 
@@ -21,6 +23,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     time_zone: str | None = None
+    stamps_zone: str | None = None
     stamps: str | None = None
     step_h: float | None = None
     uneven_days: bool = False
@@ -48,7 +51,7 @@ def option_problem(name: str, value: Any) -> str | None:
     try:
         if name == "encoding":
             "a".encode(value)
-        if name == "time_zone":
+        if name in ("time_zone", "stamps_zone"):
             zoneinfo.ZoneInfo(value)
     except (LookupError, ValueError, OSError):
         example = "cp1250" if name == "encoding" else "Atlantic/Canary"

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from fcuc_case.reading.clock_changes import DayClock
 from fcuc_case.reading.header import Layout, fold
 from fcuc_case.reading.numbers import read_numbers
 from fcuc_case.reading.options import Options
@@ -13,10 +16,11 @@ from fcuc_case.reading.table import Table, read_table
 from fcuc_case.reading.times import choose_time_columns, find_days
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import rules
+from fcuc_case.system.days import OPTIONAL_SERIES
 from fcuc_case.system.island import Day
 
 _PARTS = ("wind_mw", "solar_mw")
-_POWERS = ("demand_mw", "renewables_mw", *_PARTS)
+_POWERS = ("demand_mw", "renewables_mw", *OPTIONAL_SERIES)
 _PLANT = re.compile(r"(wind|solar|pv|hydro|geothermal|biomass)(\d*|.*mw)$")
 _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
 
@@ -44,14 +48,25 @@ PROFILES = Layout(
         "renewables_mw": ("renewables", "renewable_mw", "renewable", "res_mw", "res"),
         "wind_mw": ("wind",),
         "solar_mw": ("solar", "pv_mw", "pv", "solar_pv_mw"),
+        "largest_plant_mw": (),
+        "must_take_mw": (),
+        "reserve_up_mw": (),
+        "reserve_down_mw": (),
         "synthetic": (),
     },
     required=("demand_mw",),
-    watched=("renewables_mw", *_PARTS),
+    watched=("renewables_mw", *OPTIONAL_SERIES),
 )
 
 
-def read_profiles(path: PathLike, options: Options, report: Report) -> tuple[Day, ...]:
+class Profiles(NamedTuple):
+    """The days, and the clocks of those that have a date."""
+
+    days: tuple[Day, ...] = ()
+    clocks: Mapping[str, DayClock] = {}
+
+
+def read_profiles(path: PathLike, options: Options, report: Report) -> Profiles:
     """Read the days. If any fault is reported, there are none."""
     faults = report.count
     table = read_table(path, PROFILES, options, report)
@@ -62,17 +77,22 @@ def read_profiles(path: PathLike, options: Options, report: Report) -> tuple[Day
     synthetic = _synthetic(table)
     horizons = find_days(table, time_columns, numbers)
     if report.count > faults:
-        return ()
-    return tuple(
+        return Profiles()
+    optional = {key: powers[key] for key in OPTIONAL_SERIES if key in powers}
+    for key in optional.keys() & _PARTS:
+        optional[key] = list(map(min, optional[key], renewables))
+    days = tuple(
         Day(
             name,
             [powers["demand_mw"][index] for index in records],
             [renewables[index] for index in records],
             horizons.step_h,
             any(synthetic[index] for index in records),
+            **{key: [values[index] for index in records] for key, values in optional.items()},
         )
         for name, records in horizons.days.items()
     )
+    return Profiles(days, horizons.clocks)
 
 
 def _checked(table: Table, key: str, values: list[float | None]) -> list[float]:

@@ -53,6 +53,11 @@ class Report:
 
     def conclude(self) -> None:
         """Raise the faults as one error; if there are none, warn of the doubts."""
+        self.refuse()
+        self.warn()
+
+    def refuse(self) -> None:
+        """Raise the faults as one error, if there are any."""
         lines = [
             line
             for faults in self._faults.values()
@@ -66,6 +71,9 @@ class Report:
             raise InputError(lines[0])
         if lines:
             raise InputError("\n  ".join([f"The input has {self.count:,} faults:", *lines]))
+
+    def warn(self) -> None:
+        """Give each doubt as a warning."""
         for doubt in self.doubts:
             warnings.warn(doubt, FcucWarning, stacklevel=3)
 

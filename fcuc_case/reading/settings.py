@@ -6,23 +6,29 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fcuc_case.errors import InputError
-from fcuc_case.reading.options import OPTION_NAMES, Options, option_problem
+from fcuc_case.reading.options import OPTION_NAMES, TABLES, Options, option_problem
 from fcuc_case.reading.report import Report, nearest, quoted
 from fcuc_case.reading.text import decode
 from fcuc_case.storage.files import PathLike, read_bounded
-from fcuc_case.system import limits, rules
-from fcuc_case.system.island import Settings, Unit, UnitState
+from fcuc_case.system import asset_rules, limits, rules
+from fcuc_case.system.island import PLANT, Settings, Unit, UnitState
 
-TABLES = ("units", "profiles", "scheme")
-
+_KEYS = (
+    *rules.SETTINGS_RANGES,
+    *asset_rules.OPERATION_RANGES,
+    "running_start",
+    "shedding",
+    "frequency_data",
+)
+_PATH_KEYS = (*TABLES, "pglib")
 _SECTIONS = ("unit_outages_per_year", "initial_state", "files")
-_FILE_KEYS = (*TABLES, *OPTION_NAMES, *(f"{t}_{name}" for t in TABLES for name in OPTION_NAMES))
+_FILE_KEYS = (*_PATH_KEYS, *OPTION_NAMES, *(f"{t}_{name}" for t in TABLES for name in OPTION_NAMES))
 # The parser's time and memory grow with the square of a dotted key's length.
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
@@ -38,6 +44,7 @@ class SettingsFile:
     text: str = ""
     known: bool = True  # false if the file could not be parsed
     values: dict[str, Any] = field(default_factory=dict)
+    arguments: dict[str, Any] = field(default_factory=dict)  # options that win over the file's
     sections: dict[str, dict[str, Any]] = field(default_factory=lambda: {s: {} for s in _SECTIONS})
 
     @property
@@ -53,11 +60,11 @@ class SettingsFile:
         name = self.sections["files"].get(table)
         return self.path.parent / os.path.expanduser(name.replace("\\", "/")) if name else None
 
-    def options(self, table: str, arguments: Mapping[str, Any]) -> Options:
+    def options(self, table: str) -> Options:
         """Return a table's options: the arguments, else the table's own, else the common ones."""
         files = self.sections["files"]
         found = {n: files[key] for n in OPTION_NAMES for key in (n, f"{table}_{n}") if key in files}
-        return Options(**found | dict(arguments))
+        return Options(**found | self.arguments)
 
     def fault(self, keys: Iterable[str], problem: str) -> None:
         """Report a key's fault, at the line where each part of the key has appeared in turn."""
@@ -75,7 +82,7 @@ class SettingsFile:
         """Report and drop unknown keys: a slip in one would silently leave its default in force."""
         choices = list(allowed)
         for key in [key for key in found if key not in choices]:
-            if where and key in rules.SETTINGS_RANGES:
+            if where and key in _KEYS:
                 cure = "Move it above the first line in square brackets."
             elif not where and key in _FILE_KEYS:
                 cure = "Move it under the line [files]."
@@ -98,7 +105,7 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
         file.text, file.known = re.sub(r"(?m)^[ \t]*#.*", "", text), True
         if not file.values:
             report.doubt(file.path.name, "it sets nothing, so every default is taken.")
-    file.check_keys((), file.values, [*rules.SETTINGS_RANGES, *_SECTIONS])
+    file.check_keys((), file.values, [*_KEYS, *_SECTIONS])
     for name in _SECTIONS:
         section = file.values.pop(name, {})
         if isinstance(section, dict):
@@ -110,28 +117,34 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
         {"nominal_hz": Settings.nominal_hz, **levels, **file.values}
     ):
         file.fault([key], problem)
+    for key, problem in asset_rules.operation_problems(file.values):
+        file.fault([key], problem)
     _check_files(file)
     return file
 
 
-def build_settings(file: SettingsFile, fleet: Mapping[str, Unit | None] | None) -> Settings:
+def build_settings(
+    file: SettingsFile, fleet: Mapping[str, Unit | None], batteries: Collection[str]
+) -> Settings:
     """Check the settings by unit, against the fleet if it could be read, and build the whole."""
     rates, states = file.sections["unit_outages_per_year"], file.sections["initial_state"]
-    for section in ("unit_outages_per_year", "initial_state"):
+    known = {"unit_outages_per_year": [*fleet, *batteries, PLANT], "initial_state": list(fleet)}
+    for section, names in known.items():
         for name in file.sections[section]:
-            if name in rules.SETTINGS_RANGES and name not in (fleet or ()):
+            if name in _KEYS and name not in names:
                 file.fault(
                     (section, name),
                     "it is misplaced. Move it above the first line in square brackets.",
                 )
-            elif fleet and name not in fleet:
-                file.fault((section, name), rules.unknown_unit_problem(name, fleet))
+            elif fleet and name not in names:
+                file.fault((section, name), rules.unknown_unit_problem(name, names))
     for name, rate in rates.items():
         if problem := rules.AMOUNT.problem(rate):
             file.fault(("unit_outages_per_year", name), problem)
-    built = {
-        name: _state(file, name, state, (fleet or {}).get(name)) for name, state in states.items()
-    }
+    built = {name: _state(file, name, state, fleet.get(name)) for name, state in states.items()}
+    least_online = file.values.get("min_units_online", 0)
+    if fleet and rules.is_number(least_online) and least_online > len(fleet):
+        file.fault(["min_units_online"], f"the fleet has {len(fleet)} units. Ask for no more.")
     if file.report.count:
         return Settings()
     settings = Settings(**file.values, unit_outages_per_year=rates, initial_state=built)
@@ -168,7 +181,7 @@ def _check_files(file: SettingsFile) -> None:
     files = file.sections["files"]
     file.check_keys(("files",), files, _FILE_KEYS)
     for key, value in list(files.items()):
-        if key not in TABLES:
+        if key not in _PATH_KEYS:
             problem = option_problem(key if key in OPTION_NAMES else key.partition("_")[2], value)
         elif isinstance(value, str) and value.strip() and not re.search("[\0-\x1f]", value):
             problem = None

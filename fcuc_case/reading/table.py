@@ -34,6 +34,7 @@ class Table:
     ignored: list[str] = field(default_factory=list)  # titles that no warning has named yet
     rows: list[int] = field(default_factory=list)
     columns: dict[str, list[str | None]] = field(default_factory=dict)
+    faulty: set[int] = field(default_factory=set)  # the records with a fault
 
     def title(self, key: str) -> str:
         """Return a column's title as the file has it."""
@@ -42,7 +43,10 @@ class Table:
 
     def fault(self, index: int | None, key: str, message: str) -> None:
         """Report a fault of one cell, or with no index, of a column."""
-        row = 0 if index is None else self.rows[index]
+        row = 0
+        if index is not None:
+            row = self.rows[index]
+            self.faulty.add(index)
         self.report.fault(self.source, message, row, f"column {self.title(key)}")
 
     def note(self, message: str) -> None:
@@ -167,6 +171,7 @@ def _fill(table: Table, layout: Layout, rows: Iterable[text.Row], separator: str
         table.rows.append(number)
         if problem:
             table.report.fault(table.source, problem, number)
+            table.faulty.add(len(table.rows) - 1)
         for column, cell in zip(table.columns.values(), kept, strict=True):
             column.append(None if problem else cell)
     if not table.rows:

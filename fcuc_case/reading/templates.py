@@ -71,6 +71,8 @@ shed_delay_s = 0.0         # the time from an outage to optimal shedding
 ufls_cost_eur_mw = 100000  # the cost of a megawatt shed
 outages_per_year = 2.0     # how often each unit trips
 
+running_start = true       # the schedule chooses which units run as a day begins
+
 [files]
 # Paths start at this file's folder. A table may be CSV or XLSX.
 units = "units.csv"
@@ -93,7 +95,7 @@ scheme = "scheme.csv"
 # "G11" = 4.0
 
 [initial_state]
-# Any unit not named here has been off for 24 h when a day starts.
+# Without running_start any unit not named here has been off for 24 h when a day starts.
 # "G7" = { on = true, hours = 12, output_mw = 8.0 }
 """
 

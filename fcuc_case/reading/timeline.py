@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-from fcuc_case.reading.clock_changes import Change, changes_on
+from fcuc_case.reading.clock_changes import Change, DayClock, changes_on
 from fcuc_case.reading.dates import DAY_S, HOUR_S, Stamp, clock, date_of
 from fcuc_case.reading.grid import (
     UNEVEN,
@@ -20,6 +20,7 @@ from fcuc_case.reading.grid import (
 )
 from fcuc_case.reading.header import fold
 from fcuc_case.reading.table import Table
+from fcuc_case.reading.zones import offset_at_wall_s
 from fcuc_case.system import rules
 
 _EPOCH_S = dt.date(1970, 1, 1).toordinal() * DAY_S
@@ -56,7 +57,7 @@ def days_from_stamps(table: Table, key: str, stamps: list[Stamp | None]) -> Hori
         by_date[(period.wall_s - shift) // DAY_S].append(period)
     check_day_count(table, len(by_date))
     grid = Grid(table, key, step, set(range(len(stamps))) - {period.record for period in periods})
-    days, changed = {}, []
+    days, changed, clocks = {}, [], {}
     for number, members in by_date.items():
         date, origin = date_of(number * DAY_S), number * DAY_S + shift
         if aware:
@@ -64,12 +65,16 @@ def days_from_stamps(table: Table, key: str, stamps: list[Stamp | None]) -> Hori
         else:
             points, change = _by_wall_clock(members, date, zone, origin, step, shift)
         days[str(date)] = _check_day(grid, str(date), points, change, shift)
+        offset_s = members[-1].offset_s + change.gain_s if aware else None
+        if zone and not aware:
+            offset_s = offset_at_wall_s(zoneinfo.ZoneInfo(zone), number * DAY_S)
+        clocks[str(date)] = DayClock(number * DAY_S, change, offset_s, points[0][0])
         if change.gain_s:
             changed.append(f"{date} ({24 + change.gain_s / HOUR_S:g} h)")
     if changed:
         table.note(f"the clocks change on {rules.listing(changed, 8)}.")
     note_absent_dates(table, list(by_date))
-    return Horizons(days, step / HOUR_S)
+    return Horizons(days, step / HOUR_S, clocks)
 
 
 def note_absent_dates(table: Table, numbers: list[int]) -> None:

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.loading import load_island
+from fcuc_case.reading.options import TABLES
 from fcuc_case.system.island import Unit
 
 seeded = settings(
@@ -70,7 +71,7 @@ def load(folder, files="", **given):
     """Load from texts, bytes or paths. The warning of built-in profiles is dropped."""
     if files:
         given["config"] = f"[files]\n{files}"
-    for key in given.keys() & {"units", "profiles", "scheme", "config"}:
+    for key in given.keys() & {*TABLES, "config"}:
         if isinstance(given[key], str | bytes):
             given[key] = save(folder, f"{key}.{'toml' if key == 'config' else 'csv'}", given[key])
     with warnings.catch_warnings():

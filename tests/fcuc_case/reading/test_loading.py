@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -69,7 +71,8 @@ def test_the_faults_of_all_files_come_at_once(tmp_path):
 def test_templates_load_as_the_built_in_island(tmp_path):
     paths = write_templates(tmp_path / "new" / "island")
     island = load_island(config=paths[-1])
-    assert island == load_island(*paths) == load_island()
+    assert island == load_island(*paths)
+    assert island == replace(load_island(), settings=Settings(running_start=True))
     assert island.sources["profiles"] == "profiles.csv (synthetic)"
 
 

@@ -107,10 +107,11 @@ def test_profiles_in_any_row_order(tmp_path, rng, step_min, date, stamped):
         records.append(when | {"demand_mw": figure(rng, 1, 3000), "wind_mw": figure(rng, 0, 9)})
         days.setdefault(name, []).append(records[-1])
     rng.shuffle(records)
-    assert set(load_styled(tmp_path, rng, "profiles", records).days) == {
-        Day(name, [r["demand_mw"] for r in rows], [r["wind_mw"] for r in rows], step_min / 60)
-        for name, rows in days.items()
-    }
+    expected = set()
+    for name, rows in days.items():
+        demand, wind = ([row[key] for row in rows] for key in ("demand_mw", "wind_mw"))
+        expected.add(Day(name, demand, wind, step_min / 60, wind_mw=wind))
+    assert set(load_styled(tmp_path, rng, "profiles", records).days) == expected
 
 
 @seeded

@@ -70,6 +70,12 @@ def files(
         str | None,
         _option("Island", "What counts as shed. By default optimal.", metavar="optimal|relays"),
     ] = None,
+    gaps: Annotated[
+        str | None,
+        _option(
+            "Island", "For flaws in the profiles. By default refuse.", metavar="refuse|skip|fill"
+        ),
+    ] = None,
     decimal: Annotated[
         str | None, _option("Island", "The decimal mark, if a table leaves it open.", metavar=".|,")
     ] = None,

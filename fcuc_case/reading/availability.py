@@ -14,10 +14,11 @@ from fcuc_case.reading.clock_changes import DayClock
 from fcuc_case.reading.dates import DAY_S, HOUR_S, Stamp
 from fcuc_case.reading.header import Layout
 from fcuc_case.reading.numbers import plain_label
+from fcuc_case.reading.opening import read_table
 from fcuc_case.reading.options import Options, setting
 from fcuc_case.reading.records import Record, add_column, defaults_of, read_records, read_words
 from fcuc_case.reading.report import Report, quoted
-from fcuc_case.reading.table import Table, read_table
+from fcuc_case.reading.table import Table
 from fcuc_case.reading.zones import with_offsets
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules, limits, rules

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from fcuc_case.errors import InputError
-from fcuc_case.reading.header import fold
+from fcuc_case.reading.measures import fold
 from fcuc_case.reading.options import setting
 from fcuc_case.reading.report import quoted
 from fcuc_case.reading.table import Table
@@ -32,6 +32,7 @@ _DATE = (
     r"|[^\W\d]{3,10}[-/. ]+\d{1,2}(?:st|nd|rd|th)?[-/., ]+(?:\d{4}|\d\d)"
 )
 _STAMP = re.compile(rf"(?:[^\W\d]{{2,10}}\.?,? )??({_DATE})(?:(?:t|_|,? (?:at )?)(.+))?")
+_ISO_START = re.compile(r"\d{4}-\d\d-\d\d[ T]\d", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d)?:?(\d\d)?(.*))?")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's days since 1900
 _EPOCH = re.compile(r"[12]\d{9}(?:\d{3})?")  # seconds or milliseconds since 1970
@@ -159,6 +160,8 @@ def _snap(seconds: float) -> int:
 
 def _split(cell: str) -> tuple[str, Stamp] | None:
     """Return a cell's date, still as text, and its time of day."""
+    if _ISO_START.match(cell) and (of_day := parse_time(cell[11:100])):  # most long records
+        return cell[:10], of_day
     text = " ".join(cell[:100].lower().split())
     if match := _STAMP.fullmatch(text):
         date, time = match[1], match[2] or "0"

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fcuc_case.reading.report import counted
 from fcuc_case.system import asset_rules, rules
 from fcuc_case.system.days import SERIES
 from fcuc_case.system.island import Island, Unit
@@ -52,12 +53,8 @@ def describe_island(island: Island) -> str:
     return "\n\n".join(blocks)
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _units(island: Island) -> Iterator[str]:
-    yield f"{_count(len(island.units), 'unit')}, capacity {island.column('p_max_mw').sum():g} MW"
+    yield f"{counted(len(island.units), 'unit')}, capacity {island.column('p_max_mw').sum():g} MW"
     width = max(map(len, island.names))
     for unit in island.units:
         facts = [f"{unit.p_min_mw:g} to {unit.p_max_mw:g} MW"]
@@ -74,11 +71,11 @@ def _units(island: Island) -> Iterator[str]:
 
 def _unit_options(unit: Unit) -> Iterator[str]:
     if unit.cost_curve:
-        yield f"a cost curve of {_count(len(unit.cost_curve), 'point')}"
+        yield f"a cost curve of {counted(len(unit.cost_curve), 'point')}"
     else:
         yield f"{unit.cost_eur_mwh:g} EUR/MWh"
     if unit.start_steps:
-        yield _count(len(unit.start_steps), "start cost")
+        yield counted(len(unit.start_steps), "start cost")
     if unit.start_limit_mw is not None:
         yield f"starts to {unit.start_limit_mw:g} MW"
     if unit.stop_limit_mw is not None:
@@ -122,7 +119,7 @@ def _availability(island: Island) -> Iterator[str]:
                 if holds.any():
                     hours.setdefault((asset.name, status), {})[day.name] = holds.sum() * day.step_h
     for (name, status), by_day in hours.items():
-        days = f"{_count(len(by_day), 'day')}: {rules.listing(by_day, 4)}"
+        days = f"{counted(len(by_day), 'day')}: {rules.listing(by_day, 4)}"
         yield f"{name}  {status} for {sum(by_day.values()):g} h on {days}"
     if "availability" in island.sources and not hours:
         yield "nothing in it holds on these days"
@@ -135,11 +132,11 @@ def _profiles(island: Island) -> Iterator[str]:
         return
     synthetic = sum(day.synthetic for day in days)
     mark = f" ({synthetic:,} synthetic)" if synthetic else ""
-    yield f"{_count(len(days), 'day')}{mark}: {rules.listing((day.name for day in days), 5)}"
+    yield f"{counted(len(days), 'day')}{mark}: {rules.listing((day.name for day in days), 5)}"
     for (periods, step_h), count in Counter((len(d.demand_mw), d.step_h) for d in days).most_common(
         10
     ):
-        yield f"{_count(count, 'day')} of {_count(periods, 'period')}, step {step_h:g} h"
+        yield f"{counted(count, 'day')} of {counted(periods, 'period')}, step {step_h:g} h"
     for key in SERIES:
         if given := [values for day in days if (values := getattr(day, key))]:
             series = np.concatenate(given)
@@ -154,7 +151,7 @@ def _scheme(island: Island) -> Iterator[str]:
         return
     share = sum(stage.load_percent for stage in island.relays)
     yield (
-        f"{_count(len(levels), 'stage')} from {max(levels):g} to {min(levels):g} Hz, "
+        f"{counted(len(levels), 'stage')} from {max(levels):g} to {min(levels):g} Hz, "
         f"{share:g}% of the demand in all"
     )
     borrowed = island.sources.get("scheme", "").startswith("La Palma (built in)")
@@ -203,5 +200,5 @@ def _unserved(island: Island) -> Iterator[str]:
             for period in np.flatnonzero(sign * (net - bound) > slack_mw + 1e-9):
                 found.append(f"{day.name} period {period + 1} ({net[period]:g} MW)")
         if found:
-            yield f"Net demand is {cause}, {bound:g} MW, in {_count(len(found), 'period')}. {cure}"
+            yield f"Net demand is {cause}, {bound:g} MW, in {counted(len(found), 'period')}. {cure}"
             yield f"  {rules.listing(found, 10)}"

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 
 from fcuc_case.reading.header import Layout
 from fcuc_case.reading.numbers import NO_VALUE, plain_label
+from fcuc_case.reading.opening import read_table
 from fcuc_case.reading.options import Options
 from fcuc_case.reading.records import (
     Record,
@@ -20,7 +21,7 @@ from fcuc_case.reading.records import (
     read_words,
 )
 from fcuc_case.reading.report import Report, quoted
-from fcuc_case.reading.table import Table, read_table
+from fcuc_case.reading.table import Table
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules, limits, rules
 from fcuc_case.system.island import Battery, RelayStage, Unit
@@ -30,14 +31,16 @@ _PAIR_EXAMPLES = {
     "cost_curve": "MW:EUR an hour, as in 2:310 6:640 10:1050",
     "start_steps": "hours off:EUR, as in 1:200 8:450",
 }
+_DROOP = rules.Range(high=100, strict=True, why="is no droop (for no response, give gain_pu 0)")
 _PAIR = re.compile(r"(\d{1,12}(?:\.\d*)?):(\d{1,12}(?:\.\d*)?)", re.ASCII)
 
 UNITS = Layout(
     "units",
     {"unit": ("name", "unit name", "generator")}
-    | dict.fromkeys((*_UNIT_NUMBERS, *defaults_of(Unit)), ()),
+    | dict.fromkeys((*_UNIT_NUMBERS, *defaults_of(Unit), "droop_percent"), ()),
     required=("unit", *(key for key in rules.UNIT_RANGES if key not in defaults_of(Unit))),
     watched=tuple(defaults_of(Unit)),
+    stand_ins={"gain_pu": "droop_percent", "cost_eur_mwh": "cost_curve"},
 )
 STORAGE = Layout(
     "storage",
@@ -65,7 +68,7 @@ def read_units(
 
     table = read_table(path, UNITS, options, report)
     check_count(table, "units", limits.MAX_UNITS)
-    records = read_records(table, _UNIT_NUMBERS, defaults_of(Unit))
+    records = _unit_numbers(table)
     add_column(records, "must_run", read_truths(table, "must_run"))
     places = {place: place for place in asset_rules.GOVERNOR_LIMITS}
     limit_at = read_words(table, "governor_limit", places, "Give output or valve.")
@@ -78,6 +81,29 @@ def read_units(
         for key, problem in rules.fleet_problems(inertias_s):
             table.fault(None, key, problem)
     return units
+
+
+def _unit_numbers(table: Table) -> list[Record]:
+    """Read each unit's numbers. A droop may stand for its gain, and a curve for its cost."""
+    blank: list[str | None] = [""] * len(table.rows)
+    for key, stand_in in UNITS.stand_ins.items():
+        if stand_in in table.columns:
+            pairs = zip(table.columns.get(key, blank), table.columns[stand_in], strict=True)
+            table.columns[key] = ["0" if other and cell == "" else cell for cell, other in pairs]
+    defaults = defaults_of(Unit) | {"droop_percent": None}
+    records = read_records(table, (*_UNIT_NUMBERS, "droop_percent"), defaults)
+    for index, record in enumerate(records):
+        droop_percent = record.pop("droop_percent", None)
+        if droop_percent is None:
+            continue
+        if problem := _DROOP.problem(droop_percent):
+            table.fault(index, "droop_percent", problem)
+        elif not record.get("gain_pu"):
+            record["gain_pu"] = 100 / droop_percent
+        elif not math.isclose(record["gain_pu"], 100 / droop_percent, rel_tol=0.01):
+            cause = f"{droop_percent:g}% is not the gain beside it, {record['gain_pu']:g}"
+            table.fault(index, "droop_percent", f"{cause}. Give one of the two.")
+    return records
 
 
 def _read_pairs(table: Table, key: str) -> dict[int, tuple[tuple[float, float], ...]]:

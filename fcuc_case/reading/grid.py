@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.clock_changes import DayClock
 from fcuc_case.reading.dates import HOUR_S
-from fcuc_case.reading.options import setting
+from fcuc_case.reading.options import GAPS_CURE, setting
 from fcuc_case.reading.table import Table
 from fcuc_case.system import limits, rules
 
 Point = tuple[int, int]  # a position in the day, and the index of its record
 
+ABSENT = -1
 UNEVEN = f"If the day is meant to be of that length, give {setting('uneven_days = true')}."
 
 
-class Horizons(NamedTuple):
-    """Each day's records in time order, by the day's name, and the length of a period."""
+@dataclass
+class Horizon:
+    """One day of a table, period by period. Only with repairs on can it have flaws."""
 
-    days: dict[str, list[int]]
-    step_h: float
-    clocks: Mapping[str, DayClock] = {}
+    records: list[int]  # ABSENT where a period has no row; empty if the day is beyond repair
+    step_s: int
+    repeats: list[Point] = field(default_factory=list)  # a period, and one more record of it
+    clock: DayClock | None = None
+
+
+Horizons = dict[str, Horizon]
 
 
 @dataclass(frozen=True)
@@ -35,43 +40,66 @@ class Grid:
     table: Table
     key: str
     step: int
+    step_s: int
     unread: Set[int]
 
-    def check(
+    def lay(
         self, day: str, points: list[Point], span: range, word: Callable[[int], str], edge_cure: str
-    ) -> list[int]:
-        """Report where sorted points depart from ``span``, and return their records."""
+    ) -> Horizon:
+        """Lay sorted points on ``span``. With repairs off, report where they depart from it."""
+        check_period_count(self.table, day, len(points))
+        if len(points) == len(span) and [position for position, _ in points] == list(span):
+            return Horizon([index for _, index in points], self.step_s)
+        if self.table.options.repairing:
+            return self._with_holes(points, span)
+        self._report(day, points, span, word, edge_cure)
+        return Horizon([], self.step_s)
+
+    def _with_holes(self, points: list[Point], span: range) -> Horizon:
+        if 2 * len(points) < len(span) or any(position not in span for position, _ in points):
+            return Horizon([], self.step_s)
+        horizon = Horizon([ABSENT] * len(span), self.step_s)
+        for position, index in points:
+            period = span.index(position)
+            if horizon.records[period] == ABSENT:
+                horizon.records[period] = index
+            else:
+                horizon.repeats.append((period, index))
+        return horizon
+
+    def _report(
+        self, day: str, points: list[Point], span: range, word: Callable[[int], str], edge_cure: str
+    ) -> None:
+        def fault(index: int, problem: str) -> None:
+            self.table.fault(index, self.key, problem.strip())
+            self.table.report.advise(GAPS_CURE)
 
         def missing(first: int, last: int, neighbours: Iterable[int], cure: str = "") -> None:
             near = list(neighbours)
             if first > last or any({index - 1, index + 1} & self.unread for index in near):
                 return
             what = word(first) if first == last else f"{word(first)} to {word(last)}"
-            self.table.fault(
-                near[0], self.key, f"day {day} lacks {what}. Add what is missing. {cure}".strip()
-            )
+            fault(near[0], f"day {day} lacks {what}. Add what is missing. {cure}")
 
-        check_period_count(self.table, day, len(points))
         kept: list[Point] = []
         for position, index in points:
             if kept and position == kept[-1][0]:
                 row = self.table.rows[kept[-1][1]]
-                problem = f"day {day} has {word(position)} in row {row} too. Keep one of them."
+                fault(index, f"day {day} has {word(position)} in row {row} too. Keep one of them.")
             elif (position - span.start) % self.step:
-                problem = f"{word(position)} is off the regular step of the other rows. Correct it."
+                cause = f"{word(position)} is off the regular step of the other rows"
+                fault(index, f"{cause}. Correct it.")
             elif position not in span:
-                problem = f"{word(position)} is past the end of the other days. Remove it. {UNEVEN}"
+                cause = f"{word(position)} is past the end of the other days"
+                fault(index, f"{cause}. Remove it. {UNEVEN}")
             else:
                 kept.append((position, index))
-                continue
-            self.table.fault(index, self.key, problem)
         for (before, above), (after, below) in pairwise(kept):
             if after - before > self.step:
                 missing(before + self.step, after - self.step, (below, above))
         if kept:
             missing(span.start, kept[0][0] - self.step, [kept[0][1]], edge_cure)
             missing(kept[-1][0] + self.step, span[-1], [kept[-1][1]], edge_cure)
-        return [index for _, index in kept]
 
 
 def usual_step_s(table: Table, series: Iterable[Iterable[int]]) -> int:

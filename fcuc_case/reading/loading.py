@@ -12,12 +12,13 @@ from fcuc_case.reading.availability import read_availability
 from fcuc_case.reading.fleet import read_scheme, read_storage, read_units
 from fcuc_case.reading.options import TABLES, option_problem
 from fcuc_case.reading.pglib import read_pglib
+from fcuc_case.reading.plausibility import doubt_the_implausible
 from fcuc_case.reading.profiles import Profiles, read_profiles
 from fcuc_case.reading.report import Report
-from fcuc_case.reading.settings import SettingsFile, build_settings, read_settings
+from fcuc_case.reading.settings import SettingsFile, Source, build_settings, read_settings
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules
-from fcuc_case.system.island import Battery, Island, RelayStage, Unit
+from fcuc_case.system.island import Battery, Day, Island, RelayStage, Unit
 from fcuc_case.system.synthetic import synthetic_profiles
 
 _BUILT_IN = {
@@ -27,7 +28,7 @@ _BUILT_IN = {
     "settings": "defaults",
 }
 
-Paths = Mapping[str, PathLike]
+Files = Mapping[str, list[Source]]  # by table, if it is given
 
 
 def load_island(
@@ -40,6 +41,7 @@ def load_island(
     availability: PathLike | None = None,
     pglib: PathLike | None = None,
     shedding: str | None = None,
+    gaps: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> Island:
@@ -58,6 +60,9 @@ def load_island(
         An instance of pglib-uc, in place of the units, the profiles and the scheme.
     shedding : {"optimal", "relays"}, optional
         What counts as shed: the least that makes an outage safe, or what the relays drop.
+    gaps : {"refuse", "skip", "fill"}, optional
+        What to do with flaws in the profiles: refuse them (the default), leave out the days that
+        have them, or first interpolate short holes. ``notes`` counts each repair.
     decimal : {".", ","}, optional
         The decimal mark of a table whose numbers do not show it, as ``1.234`` does not.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -90,6 +95,7 @@ def load_island(
         availability=availability,
         pglib=pglib,
         shedding=shedding,
+        gaps=gaps,
         decimal=decimal,
         date_order=date_order,
     )
@@ -109,25 +115,22 @@ def read_island(
         for _, problem in asset_rules.operation_problems({"shedding": shedding}):
             report.fault("--shedding", problem)
         file.values["shedding"] = shedding
-    named = {key: file.table_path(key) if path is None else path for key, path in named.items()}
-    paths = {key: path for key, path in named.items() if path is not None}
+    files = {key: found for key, path in named.items() if (found := file.sources(key, path))}
 
-    instance = _read_instance(paths, file) if "pglib" in paths else None
-    fleet = _read_fleet(paths, file, instance)
+    instance = _read_instance(files, report) if "pglib" in files else None
+    fleet = _read_fleet(files, file, instance)
     batteries: dict[str, Battery | None] = {}
-    with report.catching():
-        if "storage" in paths:
-            batteries = read_storage(paths["storage"], file.options("storage"), report, fleet)
-    assets: dict[str, Unit | Battery | None] = {**fleet, **batteries}
-    profiles = _read_days(paths, file, instance)
-    days = profiles.days
-    with report.catching():
-        if "availability" in paths:
-            options = file.options("availability")
-            known = assets if fleet and (batteries or "storage" not in paths) else {}
-            path = paths["availability"]
-            days = read_availability(path, options, report, known, days, profiles.clocks)
-    relays = _read_relays(paths.get("scheme"), file, file.nominal_hz)
+    for path, options in files.get("storage", ()):
+        with report.catching():
+            batteries = read_storage(path, options, report, fleet)
+    days, clocks = _read_days(files, report, instance)
+    # Names are checked only against tables that could be read.
+    all_named = fleet and (batteries or "storage" not in files)
+    assets: dict[str, Unit | Battery | None] = {**fleet, **batteries} if all_named else {}
+    for path, options in files.get("availability", ()):
+        with report.catching():
+            days = read_availability(path, options, report, assets, days, clocks)
+    relays = _read_relays(files.get("scheme", []), report, file.nominal_hz)
     settings = build_settings(file, fleet, batteries)
     report.refuse()
 
@@ -142,44 +145,44 @@ def read_island(
         relays=relays,
         settings=settings,
         batteries=tuple(filter(None, batteries.values())),
-        sources=_sources(paths, config, profiles, settings.nominal_hz),
+        sources=_sources(files, config, days, settings.nominal_hz),
     )
+    doubt_the_implausible(island, files.keys(), report)
     return replace(island, notes=tuple(report.notes))
 
 
-def _read_instance(paths: Paths, file: SettingsFile) -> Island | None:
-    report = file.report
-    if beside := [key for key in ("units", "profiles", "scheme") if key in paths]:
+def _read_instance(files: Files, report: Report) -> Island | None:
+    if beside := [key for key in ("units", "profiles", "scheme") if key in files]:
         cure = f"Leave out the {' and the '.join(beside)}."
         report.fault("--pglib", f"an instance has its own units and day, and no relays. {cure}")
-    with report.catching():
-        return read_pglib(paths["pglib"], report)
+    for path, _ in files["pglib"]:
+        with report.catching():
+            return read_pglib(path, report)
     return None
 
 
 def _read_fleet(
-    paths: Paths, file: SettingsFile, instance: Island | None
+    files: Files, file: SettingsFile, instance: Island | None
 ) -> dict[str, Unit | None]:
-    if "pglib" in paths:
+    if "pglib" in files:
         return {unit.name: unit for unit in instance.units} if instance else {}
-    if "units" not in paths:
+    if "units" not in files:
         return {unit.name: unit for unit in builtin.la_palma_units()}
-    with file.report.catching():
-        frequency_data = file.values.get("frequency_data") is not False
-        return read_units(paths["units"], file.options("units"), file.report, frequency_data)
+    frequency_data = file.values.get("frequency_data") is not False
+    for path, options in files["units"]:
+        with file.report.catching():
+            return read_units(path, options, file.report, frequency_data)
     return {}
 
 
-def _read_days(paths: Paths, file: SettingsFile, instance: Island | None) -> Profiles:
-    if "pglib" in paths:
+def _read_days(files: Files, report: Report, instance: Island | None) -> Profiles:
+    if "pglib" in files:
         return Profiles(instance.days if instance else ())
-    if "profiles" in paths:
-        with file.report.catching():
-            return read_profiles(paths["profiles"], file.options("profiles"), file.report)
-        return Profiles()
-    if "units" in paths:
-        file.report.doubt(
-            Path(paths["units"]).name,
+    if "profiles" in files:
+        return read_profiles(files["profiles"], report)
+    for path, _ in files.get("units", ()):
+        report.doubt(
+            Path(path).name,
             "this fleet meets the built-in synthetic profiles, which are of La Palma's size. "
             "Give your own with --profiles.",
         )
@@ -187,24 +190,25 @@ def _read_days(paths: Paths, file: SettingsFile, instance: Island | None) -> Pro
 
 
 def _read_relays(
-    path: PathLike | None, file: SettingsFile, nominal_hz: float | None
+    sources: list[Source], report: Report, nominal_hz: float | None
 ) -> tuple[RelayStage, ...]:
-    with file.report.catching():
-        if path is not None:
-            stages = read_scheme(path, file.options("scheme"), file.report, nominal_hz)
-            return tuple(filter(None, stages.values()))
+    for path, options in sources:
+        with report.catching():
+            return tuple(filter(None, read_scheme(path, options, report, nominal_hz).values()))
     return ()
 
 
 def _sources(
-    paths: Paths, config: PathLike | None, profiles: Profiles, nominal_hz: float
+    files: Files, config: PathLike | None, days: tuple[Day, ...], nominal_hz: float
 ) -> dict[str, str]:
-    sources = _BUILT_IN | {key: Path(path).name for key, path in paths.items()}
+    sources = dict(_BUILT_IN)
+    for key, found in files.items():
+        sources[key] = " and ".join(Path(path).name for path, _ in found)
     if config is not None:
         sources["settings"] = Path(config).name
-    if "profiles" in paths and any(day.synthetic for day in profiles.days):
+    if "profiles" in files and any(day.synthetic for day in days):
         sources["profiles"] += " (synthetic)"
-    if "scheme" not in paths and nominal_hz != builtin.NOMINAL_HZ:
+    if "scheme" not in files and nominal_hz != builtin.NOMINAL_HZ:
         sources["scheme"] = f"La Palma (built in), scaled to {nominal_hz:g} Hz"
     if instance := sources.pop("pglib", None):
         sources |= {"units": instance, "profiles": instance, "scheme": "none"}
@@ -219,7 +223,7 @@ def load_relays(
     arguments = _arguments(report, decimal=decimal)
     file = SettingsFile(report) if config is None else read_settings(config, report)
     file.arguments = arguments
-    relays = _read_relays(file.table_path("scheme") if scheme is None else scheme, file, nominal_hz)
+    relays = _read_relays(file.sources("scheme", scheme), report, nominal_hz)
     report.conclude()
     return relays or None
 

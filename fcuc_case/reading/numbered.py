@@ -48,7 +48,7 @@ def days_from_numbers(
             groups[label].append((position, index))
     check_day_count(table, len(groups))
     if not groups:
-        return Horizons({}, 1.0)
+        return {}
     if kind == "period":
         step, step_s = 1, _period_length_s(table, groups)
     else:
@@ -78,7 +78,7 @@ def days_from_numbers(
             return clock(at)
         return f"period {at}" if kind == "period" else f"hour {at / HOUR_S:g}"
 
-    grid, days = Grid(table, key, step, unread), {}
+    grid, days = Grid(table, key, step, step_s, unread), {}
     for name in sorted(groups) if dates else groups:
         count = counts[name]
         if count != usual and not table.options.uneven_days:
@@ -88,10 +88,10 @@ def days_from_numbers(
             else:
                 count = usual
         span = range(starts[name], starts[name] + count * step, step)
-        days[name] = grid.check(name, groups[name], span, word, UNEVEN)
-    zone = table.options.time_zone
-    clocks = {name: _clock(dates[name], len(days[name]) * step_s, zone) for name in days if dates}
-    return Horizons(days, step_s / HOUR_S, clocks)
+        days[name] = grid.lay(name, groups[name], span, word, UNEVEN)
+        if dates:
+            days[name].clock = _clock(dates[name], count * step_s, table.options.time_zone)
+    return days
 
 
 def _clock(date: dt.date, length_s: int, zone: str | None) -> DayClock:

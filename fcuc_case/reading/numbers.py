@@ -9,12 +9,16 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from fcuc_case.reading.options import setting
+from fcuc_case.reading import measures
+from fcuc_case.reading.header import multiplier_of
+from fcuc_case.reading.options import Column, setting
 from fcuc_case.reading.report import quoted
 from fcuc_case.reading.table import Table
 from fcuc_case.reading.workbook import Exact
 
-NO_VALUE = frozenset(("-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n/e", "none", "null"))
+NO_VALUE = frozenset(
+    ("-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "n/e", "nan", "none", "null")
+)
 
 _MARKS = {".": "point", ",": "comma"}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
@@ -36,32 +40,73 @@ class _Readings(NamedTuple):
     point: float | None
     comma: float | None
 
-    def under(self, mark: str) -> float | None:
-        return self.point if mark == "." else self.comma
-
 
 def read_numbers(table: Table, keys: Iterable[str]) -> dict[str, list[float | None]]:
-    """Parse the numeric columns that the table has.
+    """Parse the numeric columns that the table has, each in its own unit.
 
     A cell gives ``None`` if it is empty, which the caller judges, or at fault, which is reported.
+    A sum or a product with an empty part counts as an empty cell.
     """
-    cells = {
-        key: [_read(cell, key) if cell else None for cell in table.columns[key]]
-        for key in keys
-        if key in table.columns
-    }
-    mark = _settle_mark(table, cells)
+    parts = {key: _parts(table, key) for key in keys if key in table.columns}
+    parsed = _parse_columns(table, [part for found in parts.values() for part in found])
+    return {key: _combined(table, key, found, parsed) for key, found in parts.items()}
+
+
+def _parts(table: Table, key: str) -> list[str]:
+    return [part for part in table.columns if part.partition(" ")[0] == key]
+
+
+def _parse_columns(table: Table, keys: list[str]) -> dict[str, list[float | None]]:
     columns: dict[str, list[float | None]] = {}
+    cells = {}
+    for key in keys:
+        column = table.columns[key]
+        if all(not cell or (type(cell) is Exact and cell[-1].isdigit()) for cell in column):
+            columns[key] = [float(cell) if cell else None for cell in column]
+        else:
+            cells[key] = [_read(cell, key) if cell else None for cell in column]
+    mark = _settle_mark(table, cells)
     for key, readings in cells.items():
         values = columns[key] = []
         for index, reading in enumerate(readings):
             if reading is None or (mark is None and reading.point != reading.comma):
                 values.append(None)
                 continue
-            values.append(reading.under(mark or "."))
+            values.append(reading.comma if mark == "," else reading.point)
             if values[-1] is None:
                 table.fault(index, key, _cause(table.columns[key][index] or "", reading, mark))
     return columns
+
+
+def _combined(
+    table: Table, key: str, parts: list[str], parsed: dict[str, list[float | None]]
+) -> list[float | None]:
+    """Convert each part of a column, add them up, and multiply as the settings say."""
+    column = table.options.mapped.columns.get(key, Column())
+    worth = measures.units_of(key)
+    if parts == [key] and key not in table.units and column.times == 1 and "%" not in worth:
+        return parsed[key]
+    values: list[float | None] = []
+    for index in range(len(table.rows)):
+        total = 0.0
+        times = 1.0 if isinstance(column.times, str) else column.times
+        for part in parts:
+            cell = table.columns[part][index] or ""
+            value = parsed[part][index]
+            if value is None:
+                if table.columns[part][index] == "":
+                    table.columns[key][index] = ""
+                values.append(None)
+                break
+            if part == multiplier_of(key):
+                times = value
+            else:
+                unit = "%" if cell.endswith("%") else table.units.get(part, "")
+                total += value * worth.get(unit, 1.0)
+        else:
+            # Fifteen digits make 3190 kW the same number as a typed 3.19 MW.
+            values.append(float(f"{total * times:.15g}"))
+    return values
 
 
 def plain_label(label: str) -> str:
@@ -74,7 +119,7 @@ def _read(cell: str, key: str) -> _Readings:
     if plain := _PLAIN.fullmatch(cell):  # nearly every cell of a long table
         value, mark = float(cell.replace(",", ".")), None if exact else plain[1]
         return _Readings(None if mark == "," else value, None if mark == "." else value)
-    if key.endswith("_percent"):
+    if "%" in measures.units_of(key):
         cell = cell.removesuffix("%").rstrip()
     elif "_eur" in key:
         cell = cell.strip("€ \xa0\u202f")

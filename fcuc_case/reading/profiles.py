@@ -1,53 +1,50 @@
-"""The profiles table: demand and renewables, period by period."""
+"""The profiles: demand and renewables, period by period, from one file or several."""
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
+from fcuc_case.arrays import Floats
+from fcuc_case.errors import InputError
 from fcuc_case.reading.clock_changes import DayClock
-from fcuc_case.reading.header import Layout, fold
-from fcuc_case.reading.numbers import read_numbers
-from fcuc_case.reading.options import Options
-from fcuc_case.reading.report import Report, quoted
-from fcuc_case.reading.table import Table, read_table
-from fcuc_case.reading.times import choose_time_columns, find_days
+from fcuc_case.reading.dates import HOUR_S
+from fcuc_case.reading.grid import ABSENT
+from fcuc_case.reading.header import Layout
+from fcuc_case.reading.opening import read_table
+from fcuc_case.reading.options import GAPS_CURE, Options, setting
+from fcuc_case.reading.repairs import LEFT_OUT, resampled
+from fcuc_case.reading.report import Mark, Report, counted
+from fcuc_case.reading.series import SeriesFile, read_series
+from fcuc_case.reading.titles import titles_found
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import rules
-from fcuc_case.system.days import OPTIONAL_SERIES
+from fcuc_case.system.days import OPTIONAL_SERIES, PARTS_OF_RENEWABLES
 from fcuc_case.system.island import Day
 
-_PARTS = ("wind_mw", "solar_mw")
-_POWERS = ("demand_mw", "renewables_mw", *OPTIONAL_SERIES)
-_PLANT = re.compile(r"(wind|solar|pv|hydro|geothermal|biomass)(\d*|.*mw)$")
-_TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False, "": False}
+_SOURCES = ("wind_mw", "solar_mw")
+_STAMPS = ("timestamp", "datetime", "period start", "period end", "interval start", "interval end")
 
 PROFILES = Layout(
     "profiles",
     {
-        "timestamp": (
-            "datetime",
-            "timestamp utc",
-            "datetime utc",
-            "period start",
-            "period end",
-            "interval start",
-            "interval end",
-        ),
+        "timestamp": (*_STAMPS, *(f"{title} utc" for title in _STAMPS)),
         "date": (),
-        "time": (),
+        "time": ("time utc", "time cet cest", "mtu", "mtu utc", "mtu cet cest"),
         "season": (),
         "year": (),
         "month": (),
         "day": (),
         "hour": ("hours", "hour ending", "hour beginning"),
         "period": (),
-        "demand_mw": ("demand", "load_mw", "load"),
-        "renewables_mw": ("renewables", "renewable_mw", "renewable", "res_mw", "res"),
+        "demand_mw": ("demand", "load", "actual load", "actual total load"),
+        "renewables_mw": ("renewables", "renewable", "res"),
         "wind_mw": ("wind",),
-        "solar_mw": ("solar", "pv_mw", "pv", "solar_pv_mw"),
+        "solar_mw": ("solar", "pv", "solar pv"),
         "largest_plant_mw": (),
         "must_take_mw": (),
         "reserve_up_mw": (),
@@ -57,6 +54,8 @@ PROFILES = Layout(
     required=("demand_mw",),
     watched=("renewables_mw", *OPTIONAL_SERIES),
 )
+# Of several files, any one may hold the demand.
+_ONE_OF_SEVERAL = replace(PROFILES, required=())
 
 
 class Profiles(NamedTuple):
@@ -66,71 +65,172 @@ class Profiles(NamedTuple):
     clocks: Mapping[str, DayClock] = {}
 
 
-def read_profiles(path: PathLike, options: Options, report: Report) -> Profiles:
+def read_profiles(sources: Sequence[tuple[PathLike, Options]], report: Report) -> Profiles:
     """Read the days. If any fault is reported, there are none."""
     faults = report.count
-    table = read_table(path, PROFILES, options, report)
-    time_columns = choose_time_columns(table)
-    numbers = read_numbers(table, [*_POWERS, *time_columns.numeric])
-    powers = {key: _checked(table, key, numbers[key]) for key in _POWERS if key in numbers}
-    renewables = _renewables(table, powers)
-    synthetic = _synthetic(table)
-    horizons = find_days(table, time_columns, numbers)
+    layout = PROFILES if len(sources) == 1 else _ONE_OF_SEVERAL
+    files = []
+    for path, options in sources:
+        with report.catching():
+            files.append(read_series(read_table(path, layout, options, report)))
     if report.count > faults:
         return Profiles()
-    optional = {key: powers[key] for key in OPTIONAL_SERIES if key in powers}
-    for key in optional.keys() & _PARTS:
-        optional[key] = list(map(min, optional[key], renewables))
-    days = tuple(
-        Day(
-            name,
-            [powers["demand_mw"][index] for index in records],
-            [renewables[index] for index in records],
-            horizons.step_h,
-            any(synthetic[index] for index in records),
-            **{key: [values[index] for index in records] for key, values in optional.items()},
+    with report.catching():
+        holders = _holders(files)
+        names = _common_days(files)
+        _to_one_step(files, names)
+        _note_renewables(holders)
+        days = [_day(name, files, holders) for name in names]
+        clocks = {name: clock for name in names if (clock := files[0].days[name].clock)}
+        if report.count == faults:
+            return Profiles(tuple(filter(None, days)), clocks)
+    return Profiles()
+
+
+def _holders(files: list[SeriesFile]) -> dict[str, SeriesFile]:
+    """Return the file that holds each series."""
+    holders: dict[str, SeriesFile] = {}
+    for file in files:
+        source = file.table.source
+        if not file.keys:
+            cure = "Say which is which under its [[columns.profiles]]."
+            raise InputError(f"{source} gives no series: it has {titles_found(file.table)}. {cure}")
+        for key in file.keys:
+            if key in holders:
+                cure = "List the title under ignore for one of them."
+                raise InputError(
+                    f"{holders[key].table.source} and {source} both give {key}. {cure}"
+                )
+            holders[key] = file
+    if "demand_mw" not in holders:
+        cure = "Name its column under one of the [[columns.profiles]]."
+        raise InputError(f"No file of the profiles gives demand_mw. {cure}")
+    return holders
+
+
+def _common_days(files: list[SeriesFile]) -> list[str]:
+    """Return the days that every file has whole."""
+    names = [name for name in files[0].days if all(name in file.days for file in files)]
+    anywhere = dict.fromkeys(name for file in files for name in file.days)
+    for file in files:
+        table = file.table
+        seen = set(file.seen)
+        absent = [name for name in anywhere if name not in seen]
+        days = f"{counted(len(absent), 'day')} that another file has"
+        listed = rules.listing(absent, 8)
+        if absent and not table.options.repairing:
+            raise InputError(f"{table.source} lacks {days}: {listed}. Add them. {GAPS_CURE}")
+        if absent:
+            table.report.repair(table.source, f"{days} not found, and left out: {listed}.")
+            table.report.marks += [Mark(LEFT_OUT, name) for name in absent]
+    if not names:
+        sources = " and ".join(file.table.source for file in files)
+        raise InputError(
+            f"No day of {sources} is whole, so none is left. Give --gaps fill with a longer "
+            f"{setting('fill_h')}, or uneven_days = true there to keep partial days."
         )
-        for name, records in horizons.days.items()
-    )
-    return Profiles(days, horizons.clocks)
+    return names
 
 
-def _checked(table: Table, key: str, values: list[float | None]) -> list[float]:
-    """Report the powers at fault, and give NaN in their place."""
-    for index, (cell, value) in enumerate(zip(table.columns[key], values, strict=True)):
-        if cell == "":
-            table.fault(index, key, "the cell is empty. Give a number, 0 if there was none.")
-        elif value is not None and (problem := rules.POWER.problem(value)):
-            table.fault(index, key, problem)
-    return [math.nan if value is None else value for value in values]
+def _to_one_step(files: list[SeriesFile], names: list[str]) -> None:
+    """Bring every day to the step that is asked for, or else to the longest that any has."""
+    options = files[0].table.options
+    steps_s = {file.days[name].step_s for file in files for name in names}
+    if len(steps_s) > 1 and not (options.repairing or options.resample_h):
+        option = setting(f"resample_h = {max(steps_s) / HOUR_S:g}")
+        cure = f"To take means over the longest step, give --gaps skip, or {option}."
+        raise InputError(f"{_change_of_step(files, names)}. {cure}")
+    step_s = round(options.resample_h * HOUR_S) if options.resample_h else max(steps_s)
+    for file in files:
+        finer: dict[int, list[str]] = {}
+        for name in names:
+            own_s = file.days[name].step_s
+            day = resampled(file.days[name], step_s)
+            if day is None:
+                raise InputError(
+                    f"{file.table.source}: the periods of day {name}, of {own_s / HOUR_S:g} h, do "
+                    f"not make whole ones of {step_s / HOUR_S:g} h. Give a multiple of every step "
+                    f"that divides every day, as {setting('resample_h')}."
+                )
+            file.days[name] = day
+            if own_s != step_s:
+                finer.setdefault(own_s, []).append(name)
+        for own_s, group in finer.items():
+            file.table.report.repair(
+                file.table.source,
+                f"{counted(len(group), 'day')} averaged from a step of {own_s / HOUR_S:g} h to "
+                f"{step_s / HOUR_S:g} h: {rules.listing(group, 4)}.",
+            )
 
 
-def _renewables(table: Table, powers: dict[str, list[float]]) -> list[float]:
-    parts = [key for key in _PARTS if key in powers]
-    # Rounding makes 0.1 + 0.2 the same number as a typed 0.3.
-    sums = [round(sum(row), 12) for row in zip(*(powers[key] for key in parts), strict=True)]
-    if "renewables_mw" not in powers:
+def _change_of_step(files: list[SeriesFile], names: list[str]) -> str:
+    for file in files:
+        for earlier, later in pairwise(names):
+            old_h, new_h = (file.days[name].step_s / HOUR_S for name in (earlier, later))
+            if old_h != new_h:
+                change = f"from {old_h:g} h to {new_h:g} h on {later}"
+                return f"{file.table.source}: the step changes {change}"
+    steps = (f"{f.days[names[0]].step_s / HOUR_S:g} h in {f.table.source}" for f in files)
+    return f"The step is {' and '.join(steps)}"
+
+
+def _note_renewables(holders: Mapping[str, SeriesFile]) -> None:
+    parts = [key for key in _SOURCES if key in holders]
+    table = holders["demand_mw"].table
+    if "renewables_mw" not in holders:
         table.note(f"renewables are {' + '.join(parts) or '0, as it has no column for them'}.")
-        if others := [title for title in table.ignored if _PLANT.match(fold(title))]:
-            table.doubt(
-                f"these are not counted as renewables: {rules.listing(map(quoted, others))}. "
-                "To count them, give the sum of all sources as renewables_mw."
-            )
-        return sums or [0.0] * len(table.rows)
-    for index, (total, least) in enumerate(zip(powers["renewables_mw"], sums, strict=False)):
-        if least > 1.01 * total + 0.15:  # more than rounding to a tenth explains
-            cause = f"{total:g} is the total, but {' + '.join(parts)} is {least:g}"
-            table.fault(
-                index, "renewables_mw", f"{cause}. Give the whole total, or only its parts."
-            )
-    if parts:
+    elif parts:
         table.note(f"renewables_mw is the total, so {' and '.join(parts)} are not added to it.")
-    return powers["renewables_mw"]
 
 
-def _synthetic(table: Table) -> list[bool]:
-    cells = table.columns.get("synthetic", [""] * len(table.rows))
-    for index, cell in enumerate(cells):
-        if cell and cell.lower() not in _TRUTH:
-            table.fault(index, "synthetic", f"{quoted(cell)} is unknown. Give yes or no.")
-    return [_TRUTH.get((cell or "").lower(), False) for cell in cells]
+def _day(name: str, files: list[SeriesFile], holders: Mapping[str, SeriesFile]) -> Day | None:
+    """Join the files' series of one day. A day at fault is reported, and gives ``None``."""
+    _check_alignment(name, files)
+    series = {key: file.days[name].values[:, file.keys.index(key)] for key, file in holders.items()}
+    sources = [key for key in _SOURCES if key in series]
+    # Rounding makes 0.1 + 0.2 the same number as a typed 0.3.
+    summed_mw = np.round(sum((series[key] for key in sources), 0 * series["demand_mw"]), 12)
+    total_mw = series.setdefault("renewables_mw", summed_mw)
+
+    def exceeds(part_mw: Floats, key: str, part: str, cure: str) -> bool:
+        # A part may pass its total by what rounding to a tenth explains.
+        periods = np.flatnonzero(part_mw > 1.01 * total_mw + 0.15)
+        for period in periods:
+            record = int(holders[key].days[name].records[period])
+            cause = f"{total_mw[period]:g} is the total of renewables, but {part} is"
+            problem = f"{cause} {part_mw[period]:g}. {cure}"
+            holders[key].table.fault(None if record == ABSENT else record, key, problem)
+        return bool(periods.size)
+
+    cure = "Give the whole total, or only its parts."
+    faulty = exceeds(summed_mw, "renewables_mw", " + ".join(sources), cure)
+    for key in PARTS_OF_RENEWABLES:
+        if key in series:
+            if key not in _SOURCES:
+                faulty |= exceeds(series[key], key, "this part of it", "Correct one of the two.")
+            series[key] = np.minimum(series[key], total_mw)
+    if faulty:
+        return None
+    return Day(
+        name,
+        step_h=files[0].days[name].step_s / HOUR_S,
+        synthetic=any(name in file.synthetic for file in files),
+        **{key: values.tolist() for key, values in series.items()},
+    )
+
+
+def _check_alignment(name: str, files: list[SeriesFile]) -> None:
+    """Refuse files whose periods of one day may not be the same moments."""
+
+    def placing(file: SeriesFile) -> tuple[int, int | None, int]:
+        day = file.days[name]
+        clock = day.clock or DayClock(0)
+        return len(day.values), clock.offset_s, clock.first_s
+
+    for one, other in pairwise(files):
+        if placing(one) != placing(other):
+            raise InputError(
+                f"{one.table.source} and {other.table.source} differ in the periods or the zone of "
+                f"day {name}. Give the island's {setting('time_zone')}, and stamps_zone for a "
+                "file whose stamps have no offset and are not local."
+            )

@@ -8,7 +8,7 @@ from dataclasses import MISSING, fields
 from typing import Any
 
 from fcuc_case.errors import InputError
-from fcuc_case.reading.header import fold
+from fcuc_case.reading.measures import fold
 from fcuc_case.reading.numbers import read_numbers
 from fcuc_case.reading.report import quoted
 from fcuc_case.reading.table import Table

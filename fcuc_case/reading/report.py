@@ -8,9 +8,18 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.system import limits
+
+
+class Mark(NamedTuple):
+    """Where a record was repaired: the kind of repair, the day, and the hours since it began."""
+
+    kind: str
+    day: str
+    hour: float = 0.0
 
 
 @dataclass
@@ -19,6 +28,8 @@ class Report:
 
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    _advice: dict[str, None] = field(default_factory=dict)
     _faults: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     _counts: Counter[tuple[str, str]] = field(default_factory=Counter)
 
@@ -33,6 +44,14 @@ class Report:
         if self._counts[source, column] <= limits.MAX_FAULTS:
             place = ", ".join(filter(None, [source, f"row {row}" if row else "", column]))
             self._faults.setdefault(source, []).append((row, f"{place}: {text}" if place else text))
+
+    def advise(self, text: str) -> None:
+        """Record a cure for many faults, which is told once, after them."""
+        self._advice[text] = None
+
+    def repair(self, source: str, text: str) -> None:
+        """Record the count of one kind of repair. The report finds it by its first word."""
+        self.notes.append(f"Repaired: in {source}, {text}")
 
     def note(self, source: str, text: str) -> None:
         """Record an assumption, for ``fcuc check``."""
@@ -68,14 +87,21 @@ class Report:
                 more = count - limits.MAX_FAULTS
                 lines.append(f"{', '.join(filter(None, place))}: {more:,} more faults.")
         if len(lines) == 1:
-            raise InputError(lines[0])
+            raise InputError(" ".join([*lines, *self._advice]))
         if lines:
-            raise InputError("\n  ".join([f"The input has {self.count:,} faults:", *lines]))
+            raise InputError(
+                "\n  ".join([f"The input has {self.count:,} faults:", *lines, *self._advice])
+            )
 
     def warn(self) -> None:
         """Give each doubt as a warning."""
         for doubt in self.doubts:
             warnings.warn(doubt, FcucWarning, stacklevel=3)
+
+
+def counted(number: int, noun: str) -> str:
+    """Word a count, such as ``1 day`` or ``1,200 rows``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def quoted(text: object) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from fcuc_case.reading.header import fold
+from fcuc_case.reading.measures import fold, unit_named, units_of
 from fcuc_case.reading.workbook import Exact
 
 _NUMERIC = re.compile(r"[-+]?[\d.,]*\d")
@@ -18,30 +18,38 @@ _TOTALS = frozenset(
 )
 
 
-def trim(cell: str) -> str:
+def trimmed(cells: list[str]) -> list[str]:
     """Drop what a user cannot see: outer spaces, and marks of no width."""
-    if isinstance(cell, Exact):
-        return cell
-    return (cell if cell.isascii() else cell.translate(_UNSEEN)).strip()
+    return [
+        cell
+        if type(cell) is Exact
+        else (cell if cell.isascii() else cell.translate(_UNSEEN)).strip()
+        for cell in cells
+    ]
+
+
+def is_numeric(cell: str) -> bool:
+    """Tell whether a cell looks like a number, under either decimal mark."""
+    return len(cell) < 100 and bool(_NUMERIC.fullmatch(cell))
 
 
 def is_remark(cells: list[str]) -> bool:
     """Tell a remark from the row of a unit named ``#3``, which holds numbers."""
     if not cells[0].startswith("#") or cells[0][1:].isdigit():
         return False
-    return sum(1 for cell in cells[1:] if _NUMERIC.fullmatch(cell)) < 2
+    return sum(1 for cell in cells[1:] if is_numeric(cell)) < 2
 
 
-def states_units(cells: list[str], keys: Iterable[str]) -> bool:
-    """Tell a row that gives only the units that the columns have anyway: MW, but not kW."""
-    stated = [
-        (fold(cell), key.split("_")) for cell, key in zip(cells, keys, strict=True) if fold(cell)
-    ]
-    return bool(stated) and all(
-        any(unit == "".join(words[start:]) for start in range(1, len(words)))
-        or (unit, *words) == ("h", "hour")
-        for unit, words in stated
-    )
+def stated_units(cells: list[str], keys: Iterable[str]) -> dict[str, str] | None:
+    """Return the unit under each column, if the row holds units and nothing else."""
+    units = {}
+    for cell, part in zip(cells, keys, strict=True):
+        key = part.partition(" ")[0]
+        if unit := unit_named(key, cell):
+            units[part] = unit
+        elif fold(cell) and (units_of(key) or any(map(str.isdigit, cell))):
+            return None
+    return units or None
 
 
 def is_total(cells: list[str]) -> bool:

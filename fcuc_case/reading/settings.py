@@ -1,4 +1,4 @@
-"""The settings file: TOML, with the system's settings and a ``[files]`` table."""
+"""The settings file: TOML, with the system's settings, its files and their columns."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from fcuc_case.errors import InputError
+from fcuc_case.reading.availability import AVAILABILITY
+from fcuc_case.reading.column_maps import MappedFile, read_column_maps
+from fcuc_case.reading.fleet import SCHEME, STORAGE, UNITS
 from fcuc_case.reading.options import OPTION_NAMES, TABLES, Options, option_problem
+from fcuc_case.reading.profiles import PROFILES
 from fcuc_case.reading.report import Report, nearest, quoted
 from fcuc_case.reading.text import decode
 from fcuc_case.storage.files import PathLike, read_bounded
@@ -27,12 +31,16 @@ _KEYS = (
     "frequency_data",
 )
 _PATH_KEYS = (*TABLES, "pglib")
-_SECTIONS = ("unit_outages_per_year", "initial_state", "files")
+_SECTIONS = ("unit_outages_per_year", "initial_state", "files", "columns", "run")
+_LAYOUTS = {layout.name: layout for layout in (UNITS, PROFILES, SCHEME, STORAGE, AVAILABILITY)}
 _FILE_KEYS = (*_PATH_KEYS, *OPTION_NAMES, *(f"{t}_{name}" for t in TABLES for name in OPTION_NAMES))
 # The parser's time and memory grow with the square of a dotted key's length.
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
 )
+
+
+Source = tuple[PathLike, Options]
 
 
 @dataclass
@@ -45,6 +53,7 @@ class SettingsFile:
     known: bool = True  # false if the file could not be parsed
     values: dict[str, Any] = field(default_factory=dict)
     arguments: dict[str, Any] = field(default_factory=dict)  # options that win over the file's
+    maps: dict[str, list[MappedFile]] = field(default_factory=dict)
     sections: dict[str, dict[str, Any]] = field(default_factory=lambda: {s: {} for s in _SECTIONS})
 
     @property
@@ -55,15 +64,29 @@ class SettingsFile:
             value if self.known and not rules.SETTINGS_RANGES["nominal_hz"].problem(value) else None
         )
 
-    def table_path(self, table: str) -> Path | None:
-        """Return the file named for a table. A relative path starts at the settings file."""
-        name = self.sections["files"].get(table)
-        return self.path.parent / os.path.expanduser(name.replace("\\", "/")) if name else None
+    def sources(self, table: str, given: PathLike | None = None) -> list[Source]:
+        """Return a table's files, each with its options: the file given, else those named here.
 
-    def options(self, table: str) -> Options:
-        """Return a table's options: the arguments, else the table's own, else the common ones."""
+        The columns that are described for a named file do not apply to another that is given.
+        """
+        maps = self.maps.get(table, [])
+        if given is None and maps and maps[0].file:
+            return [(self._beside(one.file), self._options(table, one)) for one in maps]
+        named = self.sections["files"].get(table)
+        path = self._beside(named) if given is None and named else given
+        general = next((one for one in maps if not one.file), None)
+        return [] if path is None else [(path, self._options(table, general))]
+
+    def _beside(self, name: str) -> Path:
+        """Resolve a path. A relative one starts at the settings file."""
+        return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
+
+    def _options(self, table: str, mapped: MappedFile | None) -> Options:
+        """Return the arguments, else the file's own options, else the table's, else the common."""
         files = self.sections["files"]
         found = {n: files[key] for n in OPTION_NAMES for key in (n, f"{table}_{n}") if key in files}
+        if mapped:
+            found |= mapped.options | {"mapped": mapped.mapped}
         return Options(**found | self.arguments)
 
     def fault(self, keys: Iterable[str], problem: str) -> None:
@@ -120,6 +143,7 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
     for key, problem in asset_rules.operation_problems(file.values):
         file.fault([key], problem)
     _check_files(file)
+    _read_maps(file)
     return file
 
 
@@ -183,13 +207,31 @@ def _check_files(file: SettingsFile) -> None:
     for key, value in list(files.items()):
         if key not in _PATH_KEYS:
             problem = option_problem(key if key in OPTION_NAMES else key.partition("_")[2], value)
-        elif isinstance(value, str) and value.strip() and not re.search("[\0-\x1f]", value):
-            problem = None
         else:
-            problem = f"{quoted(value)} is not a path. Give one in quotes, with / between folders."
+            problem = _path_problem(value)
         if problem:
             file.fault(("files", key), problem)
             del files[key]
+
+
+def _path_problem(value: Any) -> str | None:
+    if isinstance(value, str) and value.strip() and not re.search("[\0-\x1f]", value):
+        return None
+    return f"{quoted(value)} is not a path. Give one in quotes, with / between folders."
+
+
+def _read_maps(file: SettingsFile) -> None:
+    file.check_keys(("columns",), file.sections["columns"], TABLES)
+    for table, given in file.sections["columns"].items():
+        maps = read_column_maps(given, _LAYOUTS[table], file.fault)
+        names = [one.file for one in maps if one.file is not None]
+        problems = list(filter(None, map(_path_problem, names)))
+        if names and table in file.sections["files"]:
+            problems.append(f"[files] names the {table} too. Name the file in one place.")
+        for problem in problems:
+            file.fault(("columns", table, "file"), problem)
+        if not problems:
+            file.maps[table] = maps
 
 
 def _state(file: SettingsFile, name: str, given: Any, unit: Unit | None) -> UnitState:

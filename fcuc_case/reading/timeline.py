@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
+import statistics
 import zoneinfo
 from collections import Counter, defaultdict
+from collections.abc import Set
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,21 +16,25 @@ from fcuc_case.reading.dates import DAY_S, HOUR_S, Stamp, clock, date_of
 from fcuc_case.reading.grid import (
     UNEVEN,
     Grid,
+    Horizon,
     Horizons,
     Point,
     check_day_count,
     usual_step_s,
 )
-from fcuc_case.reading.header import fold
+from fcuc_case.reading.measures import fold
+from fcuc_case.reading.options import setting
+from fcuc_case.reading.report import counted
 from fcuc_case.reading.table import Table
-from fcuc_case.reading.zones import offset_at_wall_s
+from fcuc_case.reading.zones import offset_at_instant_s, offset_at_wall_s, written_zone
 from fcuc_case.system import rules
 
-_EPOCH_S = dt.date(1970, 1, 1).toordinal() * DAY_S
 _EDGE_CURE = (
     f"{UNEVEN} If days start at another hour than these stamps' midnight, give time_zone there, "
     'or stamps = "end" if each stamp ends its period.'
 )
+_TITLE_OF_END = re.compile(r"(?<![a-z])end(ing)?(?![a-z])")
+_TITLE_OF_START = re.compile(r"start|begin")
 
 
 class _Period(NamedTuple):
@@ -40,41 +47,76 @@ class _Period(NamedTuple):
         return self.wall_s - self.offset_s
 
 
-def days_from_stamps(table: Table, key: str, stamps: list[Stamp | None]) -> Horizons:
-    """Group the records by local date, and report each period that is missing or repeated."""
-    periods, aware = _in_order(table, key, stamps)
-    if not periods:
-        return Horizons({}, 1.0)
-    step = usual_step_s(table, [(period.instant_s for period in periods)])
+def days_from_stamps(
+    table: Table, key: str, stamps: list[Stamp | None], skipped: Set[int]
+) -> Horizons:
+    """Group the records but those ``skipped`` by local date, and lay each day on its grid."""
+    written, aware = _in_order(table, key, stamps, skipped)
+    if not written:
+        return {}
+    step = usual_step_s(table, [(period.instant_s for period in written)])
     zone = table.options.time_zone
-    if aware and zone:
-        periods = _in_zone(periods, zoneinfo.ZoneInfo(zone))
-    shift = step if _stamps_end_periods(table, key, periods, step) else 0
-    if shift:
+    periods = _in_zone(written, zoneinfo.ZoneInfo(zone)) if aware and zone else written
+    intervals = any(stamp and stamp.opens_interval for stamp in stamps)
+    ending = not intervals and _stamps_end_periods(table, key, written, periods, step)
+    _note_reading(table, key, aware, ending)
+    lag_s = 0
+    if ending:
         periods = _close_at_midnight(periods, step, aware, zone)
+        # A period that ends at midnight, or runs across it, belongs to the day before.
+        lag_s = statistics.mode(period.wall_s % step for period in periods) + 1
     by_date: defaultdict[int, list[_Period]] = defaultdict(list)
     for period in periods:
-        by_date[(period.wall_s - shift) // DAY_S].append(period)
+        by_date[(period.wall_s - lag_s) // DAY_S].append(period)
     check_day_count(table, len(by_date))
-    grid = Grid(table, key, step, set(range(len(stamps))) - {period.record for period in periods})
-    days, changed, clocks = {}, [], {}
+    unread = set(range(len(stamps))) - {period.record for period in periods} - skipped
+    days = {}
+    changed = []
     for number, members in by_date.items():
-        date, origin = date_of(number * DAY_S), number * DAY_S + shift
+        date = date_of(number * DAY_S)
+        own_step = _own_step_s(members, step)
+        shift = own_step if ending else 0
+        origin = number * DAY_S + shift
         if aware:
-            points, change = _by_offsets(members, by_date.get(number - 1), origin, step)
+            points, change = _by_offsets(members, by_date.get(number - 1), origin)
+            offset_s: int | None = members[-1].offset_s + change.gain_s
         else:
-            points, change = _by_wall_clock(members, date, zone, origin, step, shift)
-        days[str(date)] = _check_day(grid, str(date), points, change, shift)
-        offset_s = members[-1].offset_s + change.gain_s if aware else None
-        if zone and not aware:
-            offset_s = offset_at_wall_s(zoneinfo.ZoneInfo(zone), number * DAY_S)
-        clocks[str(date)] = DayClock(number * DAY_S, change, offset_s, points[0][0])
+            points, change = _by_wall_clock(members, date, zone, origin, own_step, shift)
+            offset_s = offset_at_wall_s(zoneinfo.ZoneInfo(zone), number * DAY_S) if zone else None
+        grid = Grid(table, key, own_step, own_step, unread)
+        day, first_s = _lay_day(grid, str(date), points, change, shift)
+        day.clock = DayClock(number * DAY_S, change, offset_s, first_s)
+        days[str(date)] = day
         if change.gain_s:
             changed.append(f"{date} ({24 + change.gain_s / HOUR_S:g} h)")
     if changed:
         table.note(f"the clocks change on {rules.listing(changed, 8)}.")
     note_absent_dates(table, list(by_date))
-    return Horizons(days, step / HOUR_S, clocks)
+    return days
+
+
+def _own_step_s(members: list[_Period], usual_s: int) -> int:
+    """Return a day's step: the usual one, unless nearly the whole day is at another."""
+    if len(members) * usual_s == DAY_S:
+        return usual_s
+    instants = sorted({period.instant_s for period in members})
+    gaps = Counter(later - earlier for earlier, later in pairwise(instants))
+    for gap_s, count in gaps.most_common(1):
+        if gap_s <= max(usual_s, HOUR_S) and count * gap_s >= 0.8 * DAY_S:
+            return gap_s
+    return usual_s
+
+
+def _note_reading(table: Table, key: str, aware: bool, ending: bool) -> None:
+    zone = table.options.time_zone
+    written = written_zone(table, key)
+    if not aware:
+        how = f"as local time{f' in {zone}' if zone else ''}, since they have no offset"
+        how += f" (if they are in UTC, give {setting('stamps_zone = ' + repr('UTC'))})"
+    else:
+        how = f"in {written}" if written else "by their offsets"
+        how += f" and moved to {zone}" if zone else ", and not moved, as no time_zone is given"
+    table.note(f"stamps are read {how}. Each {'ends' if ending else 'starts'} its period.")
 
 
 def note_absent_dates(table: Table, numbers: list[int]) -> None:
@@ -86,46 +128,74 @@ def note_absent_dates(table: Table, numbers: list[int]) -> None:
         tell(f"its days are not consecutive: {absent:,} left out, the first of them {first}.")
 
 
-def _in_order(table: Table, key: str, stamps: list[Stamp | None]) -> tuple[list[_Period], bool]:
+def _in_order(
+    table: Table, key: str, stamps: list[Stamp | None], skipped: Set[int]
+) -> tuple[list[_Period], bool]:
     """Sort the records by time, and say whether their stamps have offsets."""
-    known = [(index, stamp) for index, stamp in enumerate(stamps) if stamp]
-    aware = 2 * sum(stamp.offset_s is not None for _, stamp in known) > len(known)
+    known = [(index, stamp) for index, stamp in enumerate(stamps) if stamp and index not in skipped]
+    # Only the order of the rows tells the two passes of a repeated hour apart.
+    if 2 * sum(a.wall_s > b.wall_s for (_, a), (_, b) in pairwise(known)) > len(known):
+        known.reverse()
+    if table.options.repairing:
+        known = _without_jitter(table, known)
+    zone = written_zone(table, key)
+    aware = bool(zone) or 2 * sum(stamp.offset_s is not None for _, stamp in known) > len(known)
     periods = []
-    for index, stamp in known:
-        if (stamp.offset_s is not None) == aware:
-            periods.append(_Period(stamp.wall_s, stamp.offset_s or 0, index))
+    seen: set[int] = set()
+    for index, (wall_s, offset_s, _) in known:
+        if zone and offset_s is None:
+            offset_s = offset_at_wall_s(zone, wall_s, second_pass=wall_s in seen)
+            seen.add(wall_s)
+        if (offset_s is not None) == aware:
+            periods.append(_Period(wall_s, offset_s or 0, index))
         else:
             cause = (
                 "it lacks the UTC offset that others have" if aware else "others have no UTC offset"
             )
             table.fault(index, key, f"{cause}. Write every time in the same way.")
-    # Only the order of the rows tells the two passes of a repeated hour apart.
-    if 2 * sum(a.wall_s > b.wall_s for a, b in pairwise(periods)) > len(periods):
-        periods.reverse()
     return sorted(periods, key=lambda period: period.instant_s), aware
+
+
+def _without_jitter(table: Table, known: list[tuple[int, Stamp]]) -> list[tuple[int, Stamp]]:
+    """Move stamps to the nearest minute, unless the rows are less than two minutes apart."""
+    count = sum(stamp.wall_s % 60 != 0 for _, stamp in known)
+    if not count or len(known) < 2:
+        return known
+    times_s = sorted({stamp.wall_s for _, stamp in known})
+    if statistics.median([b - a for a, b in pairwise(times_s)] or [0]) < 120:
+        return known
+    table.report.repair(table.source, f"{counted(count, 'stamp')} moved to the nearest minute.")
+    return [(index, s._replace(wall_s=(s.wall_s + 30) // 60 * 60)) for index, s in known]
 
 
 def _in_zone(periods: list[_Period], zone: zoneinfo.ZoneInfo) -> list[_Period]:
     moved = []
     for period in periods:
-        moment = dt.datetime(1970, 1, 1, tzinfo=dt.UTC) + dt.timedelta(
-            seconds=period.instant_s - _EPOCH_S
-        )
-        offset = round((moment.astimezone(zone).utcoffset() or dt.timedelta()).total_seconds())
-        moved.append(_Period(period.instant_s + offset, offset, period.record))
+        offset_s = offset_at_instant_s(zone, period.instant_s)
+        moved.append(_Period(period.instant_s + offset_s, offset_s, period.record))
     return moved
 
 
-def _stamps_end_periods(table: Table, key: str, periods: list[_Period], step: int) -> bool:
+def _stamps_end_periods(
+    table: Table, key: str, written: list[_Period], moved: list[_Period], step: int
+) -> bool:
+    """Go by the option, then by the title, and only then by where the record begins and ends."""
     if table.options.stamps:
         return table.options.stamps == "end"
-    first, last = periods[0].wall_s % DAY_S, periods[-1].wall_s % DAY_S
-    ending = (first == step and last == 0) or fold(table.title(key)).endswith(("end", "ending"))
-    if ending:
-        table.note(
-            "each stamp is read as the end of its period, so midnight closes the day before."
+    title = table.title(key).lower()
+    if _TITLE_OF_END.search(title) or fold(title).endswith(("end", "ending", "endutc")):
+        return True
+    if _TITLE_OF_START.search(title):
+        return False
+    edges = {(rows[0].wall_s % DAY_S, rows[-1].wall_s % DAY_S) for rows in (written, moved)}
+    like_ends = (step, 0) in edges
+    like_starts = (0, DAY_S - step) in edges
+    if like_ends and like_starts and step < DAY_S:
+        table.doubt(
+            "its stamps make whole days as starts in one zone, and as ends in the other. They are "
+            f"""read as starts. Confirm that with {setting('stamps = "start"')}, or give "end"."""
         )
-    return ending
+    return like_ends and not like_starts
 
 
 def _close_at_midnight(
@@ -150,11 +220,11 @@ def _close_at_midnight(
 
 
 def _by_offsets(
-    members: list[_Period], day_before: list[_Period] | None, origin: int, step: int
+    members: list[_Period], day_before: list[_Period] | None, origin: int
 ) -> tuple[list[Point], Change]:
     """Return each period's time since the day began, and the change that the offsets show."""
     # A change at midnight shows only against the day before.
-    joined = day_before and day_before[-1].instant_s + step == members[0].instant_s
+    joined = day_before and members[0].instant_s - day_before[-1].instant_s < DAY_S / 2
     offset = (day_before[-1] if day_before and joined else members[0]).offset_s
     points = [(period.instant_s + offset - origin, period.record) for period in members]
     gain = offset - members[-1].offset_s
@@ -191,7 +261,11 @@ def _by_wall_clock(
     return points, Change(0, 0)
 
 
-def _check_day(grid: Grid, name: str, points: list[Point], change: Change, shift: int) -> list[int]:
+def _lay_day(
+    grid: Grid, name: str, points: list[Point], change: Change, shift: int
+) -> tuple[Horizon, int]:
+    """Return the day, and the time from its midnight to its first period."""
+
     def word(elapsed: int) -> str:
         late = elapsed >= change.at_s + max(change.gain_s, 0)
         return clock(elapsed + shift - (change.gain_s if late else 0))
@@ -201,4 +275,4 @@ def _check_day(grid: Grid, name: str, points: list[Point], change: Change, shift
     if grid.table.options.uneven_days:
         first = points[0][0]
         span = range(first - (first - phase) % grid.step, points[-1][0] + 1, grid.step)
-    return grid.check(name, points, span, word, _EDGE_CURE)
+    return grid.lay(name, points, span, word, _EDGE_CURE), span.start

@@ -5,11 +5,12 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from itertools import islice
 from typing import NamedTuple
 
 from fcuc_case.reading import dates
+from fcuc_case.reading.clock_changes import changes_on
 from fcuc_case.reading.dates import DAY_S, Stamp
 from fcuc_case.reading.grid import (
     Horizons,
@@ -17,12 +18,13 @@ from fcuc_case.reading.grid import (
     check_period_count,
     usual_step_s,
 )
-from fcuc_case.reading.header import fold
 from fcuc_case.reading.numbered import days_from_numbers
 from fcuc_case.reading.numbers import plain_label
 from fcuc_case.reading.report import quoted
 from fcuc_case.reading.table import Table
 from fcuc_case.reading.timeline import days_from_stamps, note_absent_dates
+from fcuc_case.reading.titles import titles_found
+from fcuc_case.reading.zones import written_zone
 from fcuc_case.system import limits, rules
 
 _TIME_KEYS = ("timestamp", "date", "time", "season", "year", "month", "day", "hour", "period")
@@ -54,7 +56,11 @@ class TimeColumns(NamedTuple):
 
 def choose_time_columns(table: Table) -> TimeColumns:
     """Choose the columns by their titles and their first cells, and note those left over."""
-    have = table.columns.keys()
+    have = set(table.columns)
+    if "timestamp" not in table.options.mapped.columns and have & {"hour", "period", "time"}:
+        # Columns that the settings name win over one that only has a known title.
+        named = table.options.mapped.columns.keys() & {"date", "time", "hour", "period"}
+        have -= {"timestamp"} if named else set()
     within: list[str] = [key for key in ("hour", "period", "time") if key in have]
     stamped = [key for key in within if _mostly(table, key, dates.looks_dated)]
     clocks = [key for key in within if _mostly(table, key, _CLOCK_LIKE.search)]
@@ -70,12 +76,14 @@ def choose_time_columns(table: Table) -> TimeColumns:
     else:
         table.report.fault(
             table.source,
-            "no column tells the time. Add timestamp, or day with hour or period.",
+            f"no column tells the time. The titles found are {titles_found(table)}. Add timestamp, "
+            "or day with hour or period, or say which it is in the settings file:"
+            '\n    [columns.profiles]\n    timestamp = "TITLE"',
             table.header.row,
         )
         return TimeColumns()
     if unused := [
-        key for key in _TIME_KEYS if key in have and key not in (*chosen.day, chosen.key)
+        key for key in _TIME_KEYS if key in table.columns and key not in (*chosen.day, chosen.key)
     ]:
         table.note(
             f"columns ignored, as others tell the time: {', '.join(map(table.title, unused))}."
@@ -85,17 +93,20 @@ def choose_time_columns(table: Table) -> TimeColumns:
 
 
 def find_days(
-    table: Table, columns: TimeColumns, numbers: Mapping[str, list[float | None]]
-) -> Horizons:
-    """Return the days, and report what is wrong with their times."""
-    nothing, key = Horizons({}, 1.0), columns.key
+    table: Table, columns: TimeColumns, numbers: Mapping[str, list[float | None]], blank: Set[int]
+) -> tuple[Horizons, set[int]]:
+    """Return the days, and report what is wrong with their times.
+
+    ``blank`` are the records with no values. Those that stand for the hour that clocks skip belong
+    to no day, and are returned too.
+    """
+    key = columns.key
     if not key:
-        return nothing
+        return {}, set()
     if columns.form == "stamp":
-        stamps = dates.read_stamps(table, key, table.columns[key])
-        if stamps and fold(table.title(key)).endswith("utc"):
-            stamps = [stamp and Stamp(stamp.wall_s, stamp.offset_s or 0) for stamp in stamps]
-        return days_from_stamps(table, key, stamps) if stamps else nothing
+        stamps = dates.read_stamps(table, key, table.columns[key]) or []
+        skipped = _in_skipped_hour(table, key, stamps, blank)
+        return days_from_stamps(table, key, stamps, skipped), skipped
     times = (
         _clock_times(table, key) if columns.form == "clock" else _counts(table, key, numbers[key])
     )
@@ -103,18 +114,43 @@ def find_days(
     kind = "time" if columns.form == "clock" else key
     cells = _date_cells(table, columns.day)
     if cells is None:
-        return days_from_numbers(table, key, kind, _labels(table, columns.day), positions, {})
+        labels = _labels(table, columns.day)
+        return days_from_numbers(table, key, kind, labels, positions, {}), set()
     midnights = dates.read_stamps(table, columns.day[-1], cells)
     if midnights is None:
-        return nothing
+        return {}, set()
     days = [stamp and dates.date_of(stamp.wall_s) for stamp in midnights]
-    if kind == "time" or (kind == "hour" and _follows_the_clock(table, days, positions)):
-        return days_from_stamps(table, key, _joined(days, times))
+    if kind != "period":
+        stamps = _joined(days, times)
+        skipped = _in_skipped_hour(table, key, stamps, blank)
+        by_clock = kind == "time" or skipped or written_zone(table, key)
+        if by_clock or _follows_the_clock(table, days, positions):
+            return days_from_stamps(table, key, stamps, skipped), skipped
     by_label = {str(day): day for day in set(days) if day}
     note_absent_dates(table, [day.toordinal() for day in by_label.values()])
-    return days_from_numbers(
-        table, key, kind, [str(day) if day else None for day in days], positions, by_label
-    )
+    labels = [str(day) if day else None for day in days]
+    return days_from_numbers(table, key, kind, labels, positions, by_label), set()
+
+
+def _in_skipped_hour(
+    table: Table, key: str, stamps: list[Stamp | None], blank: Set[int]
+) -> set[int]:
+    """Return the blank records that stand where the clocks go forward."""
+    written = written_zone(table, key)
+    if not stamps or isinstance(written, dt.timezone):
+        return set()
+    zone = str(written) if written else table.options.time_zone
+    skipped = set()
+    for index in blank:
+        stamp = stamps[index]
+        if stamp is None or stamp.offset_s is not None:
+            continue
+        for at_s, gain_s in changes_on(dates.date_of(stamp.wall_s), zone):
+            # The far edge is the stamp of a skipped period, where stamps end their periods.
+            edge_s = at_s - gain_s - stamp.opens_interval
+            if gain_s < 0 and at_s <= stamp.wall_s % DAY_S <= edge_s:
+                skipped.add(index)
+    return skipped
 
 
 def _check_counts(table: Table, keys: tuple[str, ...]) -> None:
@@ -214,6 +250,6 @@ def _joined(days: list[dt.date | None], times: list[Stamp | None]) -> list[Stamp
         closing = (
             time.wall_s == 0 and 0 < first_s <= DAY_S / 2 and previous == (day, DAY_S - first_s)
         )
-        stamps.append(Stamp((day.toordinal() + closing) * DAY_S + time.wall_s, time.offset_s))
+        stamps.append(time._replace(wall_s=(day.toordinal() + closing) * DAY_S + time.wall_s))
         previous = (day, time.wall_s)
     return stamps

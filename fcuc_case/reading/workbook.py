@@ -1,4 +1,8 @@
-"""From an XLSX workbook to rows of cells."""
+"""From an XLSX workbook to rows of cells.
+
+calamine is many times faster than openpyxl, but gives only values. So it reads the long workbooks
+that have nothing else to tell, and openpyxl reads the rest.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.text import Row, check_counts
@@ -22,6 +26,14 @@ _UNCOMPUTED = re.compile(rb"(?:f>|<f [^>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 # These parts are loaded whole, at many times their size. Sheets and their text are streamed.
 _STREAMED = re.compile(r"worksheets/[^/]+$|sharedStrings|calcChain|pivotCache|drawings/|comments")
+# A workbook counts its days from one of these.
+_EPOCH = dt.datetime(1899, 12, 31)
+_MAC_EPOCH = dt.datetime(1904, 1, 1)
+# Under this size openpyxl, which sees formats, errors and formulas, takes less than a second.
+_LONG_SHEET_BYTES = limits.MIB
+# The formats that change what a number reads as: percentages, and zeros in front.
+_TELLING_FORMAT = re.compile(rb'<(?:\w+:)?xf [^>]*numFmtId="(?:9|10)"|formatCode="(?:[^"]*%|00+")')
+_ERROR_CELL = b' t="e"'
 
 
 class Exact(str):
@@ -30,9 +42,24 @@ class Exact(str):
     __slots__ = ()
 
 
+class _Survey(NamedTuple):
+    """What a look at the archive shows."""
+
+    uncomputed: bool  # some formula lacks its value
+    long_and_plain: bool
+
+
+Sheets = dict[str, Callable[[], Iterator[Row]]]
+
+
 @contextlib.contextmanager
-def open_sheets(data: bytes, source: str) -> Iterator[dict[str, Callable[[], Iterator[Row]]]]:
+def open_sheets(data: bytes, source: str) -> Iterator[Sheets]:
     """Give, for each sheet by name, a function that yields its rows."""
+    with _damage(source):
+        survey = _inspect(data, source)
+    if survey.long_and_plain:
+        yield _plain_sheets(data, source)
+        return
     import openpyxl  # slow to import, and most tables are CSV
 
     with warnings.catch_warnings(), contextlib.ExitStack() as stack:
@@ -40,16 +67,34 @@ def open_sheets(data: bytes, source: str) -> Iterator[dict[str, Callable[[], Ite
         warnings.filterwarnings("ignore", module="openpyxl")
         with _damage(source):
             books = []
-            for values in (True, False) if _inspect(data, source) else (True,):
+            for values in (True, False) if survey.uncomputed else (True,):
                 book = openpyxl.load_workbook(
                     io.BytesIO(data), read_only=True, data_only=values, keep_links=False
                 )
                 books.append(stack.enter_context(contextlib.closing(book)))
-            sheets: dict[str, Callable[[], Iterator[Row]]] = {
+            sheets: Sheets = {
                 sheet.title: partial(_rows, [book[sheet.title] for book in books], source)
                 for sheet in books[0].worksheets
             }
         yield sheets
+
+
+def _plain_sheets(data: bytes, source: str) -> Sheets:
+    from python_calamine import CalamineWorkbook
+
+    def rows(values: list[list[Any]]) -> Iterator[Row]:
+        for number, row in enumerate(values, 1):
+            yield number, [_plain_text(value) for value in row]
+
+    sheets: Sheets = {}
+    cells = 0
+    with _damage(source), CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+        for name in book.sheet_names:
+            values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            cells += sum(map(len, values))
+            check_counts(len(values), cells, source)
+            sheets[name] = partial(rows, values)
+    return sheets
 
 
 @contextlib.contextmanager
@@ -63,8 +108,8 @@ def _damage(source: str) -> Iterator[None]:
         raise InputError(f"{source} is damaged or not XLSX ({cause}). {_CURE}") from error
 
 
-def _inspect(data: bytes, source: str) -> bool:
-    """Hold the archive to the limits before parsing; return whether a formula lacks its value."""
+def _inspect(data: bytes, source: str) -> _Survey:
+    """Hold the archive to the limits before parsing, and see what reading it takes."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         parts = [member for member in members if member.filename.endswith((".xml", ".rels"))]
@@ -79,6 +124,7 @@ def _inspect(data: bytes, source: str) -> bool:
                 cure = "Copy the table to a workbook of its own, or save it as CSV."
                 raise InputError(f"{source} is over the limit of {most:,} {what}. {cure}")
         uncomputed = False
+        plain = any(sheet.file_size > _LONG_SHEET_BYTES for sheet in sheets)
         for part in parts:
             with archive.open(part) as stream:
                 xml = stream.read(part.file_size)
@@ -89,7 +135,30 @@ def _inspect(data: bytes, source: str) -> bool:
                 limit = f"{limits.MAX_SHEET_ROW_BYTES:,} bytes"
                 raise InputError(f"{source} is over the limit of {limit} in one row. {_CURE}")
             uncomputed = uncomputed or (b"<f" in xml and bool(_UNCOMPUTED.search(xml)))
-    return uncomputed
+            if plain and part in sheets:
+                plain = _ERROR_CELL not in xml and _is_compact(xml)
+            elif plain and part.filename.endswith("styles.xml"):
+                plain = not _TELLING_FORMAT.search(xml)
+    return _Survey(uncomputed, plain and not uncomputed)
+
+
+def _is_compact(xml: bytes) -> bool:
+    """Tell whether a sheet is within the limits as a full rectangle, which calamine builds."""
+    if xml.count(b"<c ") + xml.count(b"<c>") + xml.count(b":c ") != xml.count(b'<c r="'):
+        return False
+    # A search for one cell outside a rectangle is far quicker than a list of every address.
+    for letters, columns in (("[A-J]", 10), ("[A-Z]", 26), ("[A-Z]{1,2}", 702)):
+        rows = min(limits.MAX_ROWS, limits.MAX_CELLS // columns)
+        if not re.search(_outside(letters, rows), xml):
+            return True
+    return False
+
+
+def _outside(letters: str, rows: int) -> bytes:
+    """Return the pattern of a cell outside some columns, or past the first digit of some rows."""
+    digits = len(str(rows))
+    number = rf"\d{{1,{digits - 1}}}|[0-{int(str(rows)[0]) - 1}]\d{{{digits - 1}}}"
+    return rf'<c r="(?!{letters}(?:{number})")'.encode()
 
 
 def _has_short_rows(xml: bytes) -> bool:
@@ -131,8 +200,16 @@ def _text(cell: Any) -> str:
         if value % 1 == 0:
             return Exact(str(int(value)).zfill(0 if style.strip("0") else len(style)))
         return Exact(value)
-    if isinstance(value, dt.datetime) and value.year <= 1900:  # 24:00 in a column of times
-        value = value - dt.datetime(1899, 12, 31)
+    return _plain_text(value)
+
+
+def _plain_text(value: Any) -> str:
+    """Return the text of a value that has no format of its own."""
+    if type(value) in (int, float):
+        return Exact(int(value) if value % 1 == 0 else value)
+    if isinstance(value, dt.date) and value.year <= _MAC_EPOCH.year:  # 24:00 in a column of times
+        moment = value if isinstance(value, dt.datetime) else dt.datetime.combine(value, dt.time())
+        value = moment - (_MAC_EPOCH if value.year == _MAC_EPOCH.year else _EPOCH)
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -3,7 +3,7 @@ import pytest
 from fcuc_case.errors import FcucWarning
 from tests.fcuc_case.reading.samples import load, refusal, text
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*far above the fleet")
 
 
 def table(*cells):

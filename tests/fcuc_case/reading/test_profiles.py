@@ -105,7 +105,7 @@ def test_a_lost_period_is_named_and_does_not_hide_the_step(tmp_path):
     ("header", "cells", "total"),
     [
         ("notes", "x", 0),
-        ("Wind (MW),PV", "0.1,0.2", 0.3),
+        ("Wind (MW),PV [MW]", "0.1,0.2", 0.3),
         ("solar_mw", "2", 2),
         ("renewables_mw,wind_mw", "3,1", 3),
     ],
@@ -116,12 +116,12 @@ def test_renewables(tmp_path, header, cells, total):
 
 
 def test_renewables_are_never_lost_in_silence(tmp_path):
-    assert "only its parts" in refusal(tmp_path, profiles="hour,load,renewables,wind\n1,5,1,3")
-    assert "the cell is empty" in refusal(tmp_path, profiles="hour,load,wind\n1,5,")
-    with pytest.warns(FcucWarning, match="wind_kw"):
-        load(tmp_path, profiles="hour,load,wind_kw\n1,5,300")
+    assert "only its parts" in refusal(tmp_path, profiles="hour,load_mw,renewables,wind\n1,5,1,3")
+    assert "the cell is empty" in refusal(tmp_path, profiles="hour,load_mw,wind\n1,5,")
+    with pytest.warns(FcucWarning, match="wind_farm"):
+        load(tmp_path, profiles="hour,load_mw,wind_farm\n1,5,300")
     with pytest.warns(FcucWarning, match="Wind 2"):
-        load(tmp_path, profiles="hour,load,wind,Wind 2\n1,5,1,2")
+        load(tmp_path, profiles="hour,load_mw,wind_mw,Wind 2\n1,5,1,2")
 
 
 def test_a_table_needs_its_time(tmp_path):

@@ -172,7 +172,7 @@ def test_damage_gives_an_island_or_a_message(tmp_path, sample):
         if sample in SAMPLES
         else workbook(tmp_path / "a.xlsx", s=[HEADER, *ROWS]).read_bytes()
     )
-    small = {"profiles": "hour,load\n1,5"}
+    small = {"profiles": "hour,load_mw\n1,5"}
     load(tmp_path, **small | {key: data})
     for _ in range(100):
         try:

@@ -79,14 +79,14 @@ def test_true_dates_and_times(tmp_path):
     times = [t.replace(tzinfo=None) for t in moments("2025-04-03", 2)[:-1]]
     drift, midnight = dt.timedelta(milliseconds=3), dt.datetime(1900, 1, 1)
     for rows in (
-        [["timestamp", "load"], *([t - drift * (n % 24 > 0), n] for n, t in enumerate(times))],
-        [["date", "time", "load"], *([t.date(), t.time(), n] for n, t in enumerate(times))],
+        [["timestamp", "load_mw"], *([t - drift * (n % 24 > 0), n] for n, t in enumerate(times))],
+        [["date", "time", "load_mw"], *([t.date(), t.time(), n] for n, t in enumerate(times))],
         [
-            ["date", "time", "load"],
+            ["date", "time", "load_mw"],
             *([t.date(), dt.timedelta(hours=t.hour + 1), n] for n, t in enumerate(times)),
         ],
         [
-            ["date", "time", "load"],
+            ["date", "time", "load_mw"],
             *(
                 [t.date(), dt.time(t.hour + 1) if t.hour < 23 else midnight, n]
                 for n, t in enumerate(times)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import InputError, UnknownModelError, UnsupportedModelError
 from cl_toolkit.formulation.builder import Formulation
 from cl_toolkit.formulation.program import Size
-from cl_toolkit.inputs import read_inputs
+from cl_toolkit.inputs.reading import arrange_inputs, declare_inputs, read_cells
 from cl_toolkit.verification import Promise, Verification
 
 _SIDES = {"==": 0, ">=": 1, "<=": -1}
@@ -32,7 +33,7 @@ class Embedding:
     ----------
     output : array of variables, of shape (rows, outputs)
         The model's own variables, with the bounds derived for them: an ``MVar`` for gurobipy, a
-        ``Variable`` for linopy, and otherwise a NumPy array of objects.
+        ``Variable`` for linopy and CVXPY, and otherwise a NumPy array of objects.
     size : Size
         Numbers of new variables, binaries and constraints.
     constraint : LearnedConstraint or None
@@ -42,16 +43,20 @@ class Embedding:
     output: Any = field(repr=False)
     size: Size
     constraint: LearnedConstraint | None = field(repr=False)
-    _verify: Callable[[float], Verification] = field(repr=False)
+    _verify: Callable[[float, Any], Verification] = field(repr=False)
     _remove: Callable[[], None] | None = field(repr=False)
 
-    def verify(self, tolerance: float = 1e-5) -> Verification:
+    def verify(self, tolerance: float = 1e-5, *, result: Any = None) -> Verification:
         """Compare the solver's solution with the original model's ``predict``.
+
+        The inputs are the objects that you passed to `embed`, as they stand.
 
         Parameters
         ----------
         tolerance : float
             The relative error up to which the result counts as passed.
+        result : SolveResult, optional
+            For MathOpt, whose models hold no solution: what ``mathopt.solve`` returned.
 
         Returns
         -------
@@ -64,10 +69,20 @@ class Embedding:
             If the model has no solution.
         InputError
             If the embedding was removed.
+
+        Warns
+        -----
+        UserWarning
+            If an input's bounds have been widened, since better solutions may then be cut off.
         """
         if self._remove is None:
             raise InputError("This embedding was removed, so there is nothing to verify.")
-        return self._verify(tolerance)
+        if not isinstance(tolerance, Real):
+            raise InputError(
+                f"tolerance must be a number, not a {type(tolerance).__name__}. Pass a solver's "
+                "result by name: verify(result=...)."
+            )
+        return self._verify(tolerance, result)
 
     def remove(self) -> None:
         """Take the embedding out of the model. A second call does nothing.
@@ -98,13 +113,14 @@ def embed(
     Parameters
     ----------
     model : solver model
-        A gurobipy, highspy, PySCIPOpt or linopy model, or a concrete Pyomo model or block.
+        A model of gurobipy, highspy, PySCIPOpt, linopy, PuLP or OR-Tools' MathOpt, a concrete
+        Pyomo model or block, or a list of CVXPY constraints.
     predictor : fitted model or LearnedConstraint
         Anything that `convert` accepts. On gurobipy, also what only gurobi-machinelearning does.
-    inputs : array_like, pandas.DataFrame, pandas.Series or mapping
-        One row or a table of variables, affine expressions and numbers. Labelled columns are
-        matched to the predictor's feature names. The variables' bounds are read now, so do not
-        widen them afterwards.
+    inputs : array_like, frame, series or mapping
+        One row or a table of variables, affine expressions and numbers. Labelled features are
+        matched to the predictor's names, and labelled rows to each other. The variables' bounds
+        are read now, so do not widen them afterwards.
     bounds : tuple or mapping, optional
         ``(lower, upper)``, each broadcastable to (rows, inputs), or a mapping from feature name to
         ``(lower, upper)``. Rows enforce them where they are tighter than the variables imply.
@@ -157,13 +173,15 @@ def embed(
 
         options = (bounds, probability, margin, tighten, side or None)
         plain = all(option is None for option in options)
-        output, size, check, remove = delegate(model, predictor, inputs, name, plain, refusal)
+        output, size, check, remove = delegate(backend, predictor, inputs, name, plain, refusal)
         return Embedding(output, size, None, check, remove)
     formulation = Formulation(margin, tighten, backend.precise)
-    given = read_inputs(backend, formulation, constraint, inputs, bounds)
+    table = arrange_inputs(backend, inputs, constraint.n_inputs, constraint.feature_names)
+    given = read_cells(backend, table, constraint.feature_names)
+    features = declare_inputs(backend, formulation, table, given, bounds)
     cutoff = None if probability is None else _cutoff(constraint, probability, side)
-    values = constraint.formulate(formulation, given.table, np.full(constraint.n_outputs, side))
-    if values.shape != (given.table.shape[0], constraint.n_outputs):
+    values = constraint.formulate(formulation, features, np.full(constraint.n_outputs, side))
+    if values.shape != (features.shape[0], constraint.n_outputs):
         raise UnsupportedModelError(
             f"{type(constraint).__name__}.formulate() gave shape {values.shape}, "
             "not (rows, outputs)."
@@ -174,15 +192,18 @@ def embed(
     for message in dict.fromkeys(formulation._warnings):
         warnings.warn(message, stacklevel=2)
     with _collector_paused():
-        output = backend.write(program, given.variables, name)
-    splits, shape = program.switches is not None, program.output_shape
-    promise = Promise(predictor, constraint, side, probability, given.table, splits)
-
-    def verify(tolerance: float) -> Verification:
-        solved, outputs = backend.solution(given.variables)
-        return promise.check(given.at(solved), outputs.reshape(shape), tolerance)
-
-    return Embedding(output, backend.size(program), constraint, verify, backend.remove)
+        output = backend.write(program, given.terms.variables, name)
+    promise = Promise(
+        backend=backend,
+        given=given,
+        features=features,
+        predictor=predictor,
+        constraint=constraint,
+        side=side,
+        probability=probability,
+        splits=program.switches is not None,
+    )
+    return Embedding(output, backend.size(program), constraint, promise.verify, backend.remove)
 
 
 @contextmanager

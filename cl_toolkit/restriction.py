@@ -13,6 +13,8 @@ from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Floats, Indices
+from cl_toolkit.tables.containers import read
+from cl_toolkit.tables.labels import Alignment
 
 _LINES_PER_CHUNK = 4096
 
@@ -73,9 +75,12 @@ def restrict(
     constraint = convert(model)
     if constraint.n_outputs != 1:
         raise InputError(f"restrict needs a model with one output, not {constraint.n_outputs}.")
-    points = fields.floats(constraint._table(origin), "origin")
-    rates = fields.floats(constraint._table(direction), "direction")
-    start, end = fields.floats(lower, "lower"), fields.floats(upper, "upper")
+    rows = Alignment("lines")
+    points, rates = constraint._tables(rows, origin, direction)
+    points = fields.floats(points, "origin")
+    rates = fields.floats(rates, "direction")
+    start = _one_a_line(lower, "lower", rows)
+    end = _one_a_line(upper, "upper", rows)
     sizes = {len(points), len(rates), start.size, end.size} - {1}
     if len(sizes) > 1:
         raise InputError(f"The arguments disagree on the number of lines: {sorted(sizes)}.")
@@ -94,6 +99,14 @@ def restrict(
         parts.append(_merge(part))
     line, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
     return Pieces(np.searchsorted(line, np.arange(count + 1)), *columns)
+
+
+def _one_a_line(values: Any, name: str, lines: Alignment) -> Floats:
+    """Read one end of each line's range, in the order of the lines."""
+    ends = read(values)
+    if ends.values.ndim == 1 and len(ends.values) > 1:
+        return fields.floats(ends.values[lines.order(ends.axes[0])], name)
+    return fields.floats(ends.values, name)
 
 
 def _merge(part: Segments) -> tuple[Any, ...]:

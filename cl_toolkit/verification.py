@@ -2,21 +2,42 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from cl_toolkit.backends.base import Backend, unsolved
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.converters.registry import original_prediction
-from cl_toolkit.formulation.affine import Affine, Floats
+from cl_toolkit.errors import InputError
+from cl_toolkit.formulation.affine import Affine, Floats, Mask
+from cl_toolkit.inputs.reading import Inputs
 
 # The share of an input's range that a solver's rounding stays under.
 _ROUNDING = 1e-12
+# A relative error above this is a thousand times what default tolerances allow.
+_LARGE = 1e-2
+# An input is beside a split within this distance, or this share of a range that is less than 1.
+_BESIDE = 2e-3
+# On a wide range, slack on a binary reaches further: twice the loosest default tolerance.
+_SLACK = 2e-5
 _TOLERANCES = (
-    "The solver's tolerances are too coarse for these bounds. Tighten the bounds on the inputs, "
-    "or the solver's feasibility and integrality tolerances."
+    "The error is small enough to come from the solver's tolerances. Tighten the bounds on the "
+    "inputs, or the solver's feasibility and integrality tolerances."
+)
+_BROKEN = (
+    "The error is too large to be rounding: these values do not satisfy the embedding as it was "
+    "written. Check that none of its rows or variables was changed, removed or deactivated, that "
+    "integers were not relaxed, and that the last solve succeeded. If the inputs' bounds are far "
+    "wider than their values, tighten them and embed again."
+)
+_ACROSS = (
+    "An input lies right beside a split, and the output is that of the other side. Embed "
+    "again with margin=1e-5, which keeps that distance on both sides of every split, or "
+    "if need be up to 1e-5 times the input's range. Tighter bounds on the inputs help too."
 )
 
 
@@ -67,35 +88,53 @@ class Verification:
         scale[:, : predicted.shape[1]] += np.abs(np.nan_to_num(predicted))
         errors = misses.max(axis=1, initial=0.0)
         passed = bool((misses <= tolerance * scale).all())
-        return cls(
-            float(errors.max()),
-            passed,
-            inputs,
-            output,
-            predicted,
-            errors,
-            "" if passed else _TOLERANCES,
-        )
+        small = (misses <= _LARGE * scale).all()
+        advice = "" if passed else _TOLERANCES if small else _BROKEN
+        return cls(float(errors.max()), passed, inputs, output, predicted, errors, advice)
+
+
+def changed_input(given: Inputs, changed: Mask) -> str:
+    """Advise on inputs that are no longer what `embed` read."""
+    row, feature = np.argwhere(changed)[0]
+    return (
+        f"The input for {given.labels[feature]} in row {row} has changed since embed(), which "
+        "copied it as it then was. Remove the embedding and embed again, or pass a copy of an "
+        "expression that you go on changing."
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Promise:
     """What an embedding promises about its outputs."""
 
+    backend: Backend
+    given: Inputs
+    features: Affine  # the inputs, with the bounds that were read
     predictor: Any
     constraint: LearnedConstraint
     side: int
     probability: float | None
-    table: Affine  # the inputs, with the bounds that were read
     splits: bool  # whether the prediction jumps within those bounds
 
-    def check(self, inputs: Floats, output: Floats, tolerance: float) -> Verification:
-        """Measure how far a solution is from keeping the promise, and explain a failure."""
-        result = self._measure(inputs, output, tolerance)
-        return result if result else replace(result, advice=self._advice(result, output, tolerance))
+    def verify(self, tolerance: float, result: Any) -> Verification:
+        """Measure how far the solution is from keeping the promise, and explain a failure."""
+        self.backend.use_result(result)
+        solved, outputs = self.backend.solution(self.given.terms.variables)
+        inputs, changed = self.given.values(self.backend, solved)
+        if not np.isfinite(inputs).all():
+            raise unsolved()
+        output = np.reshape(outputs, (len(inputs), self.constraint.n_outputs))
+        verdict = self._measure(self.predictor, inputs, output, tolerance)
+        if verdict:
+            self._warn_of_wider_bounds()
+            return verdict
+        advice = self.backend.advice() or (changed.any() and changed_input(self.given, changed))
+        return replace(verdict, advice=advice or self._advice(verdict, output, tolerance))
 
-    def _measure(self, inputs: Floats, output: Floats, tolerance: float) -> Verification:
-        predicted = original_prediction(self.predictor, self.constraint, inputs)
+    def _measure(
+        self, judge: Any, inputs: Floats, output: Floats, tolerance: float
+    ) -> Verification:
+        predicted = original_prediction(judge, self.constraint, inputs)
         if isinstance(self.constraint, ClassifierConstraint):
             output = self.constraint._unlink(output)
         excess = output - predicted
@@ -105,9 +144,24 @@ class Promise:
         misses = np.column_stack([misses, self.constraint.violation(inputs)])
         return Verification._of(inputs, output, predicted, misses, tolerance)
 
+    def _warn_of_wider_bounds(self) -> None:
+        """The embedding still holds the inputs to their old bounds, and no error shows it."""
+        try:
+            widened = self.given.widened(self.backend)
+        except InputError:  # a variable that was read is gone, and the inputs do without it
+            return
+        if widened.any() and not self.backend.advice():
+            row, feature = np.argwhere(widened)[0]
+            warnings.warn(
+                f"The input for {self.given.labels[feature]} in row {row} has wider bounds than "
+                "it had at embed(), so better solutions may be cut off. Remove the embedding, "
+                "and embed again.",
+                stacklevel=4,
+            )
+
     def _advice(self, failure: Verification, output: Floats, tolerance: float) -> str:
         """Name the likeliest cause of a failure, and its cure."""
-        x, lower, upper = failure.inputs, self.table.lower, self.table.upper
+        x, lower, upper = failure.inputs, self.features.lower, self.features.upper
         if not np.allclose(x, np.clip(x, lower, upper), rtol=1e-9, atol=1e-5):
             return (
                 "An input is outside the bounds that it had at embed(). Remove the embedding, "
@@ -115,21 +169,33 @@ class Promise:
             )
         own = original_prediction(self.constraint, self.constraint, x)
         if not np.allclose(own, failure.predicted, rtol=tolerance, atol=tolerance):
+            slight = np.allclose(own, failure.predicted, rtol=_LARGE, atol=_LARGE)
             return (
                 "The fitted model and its converted form disagree at these inputs. If it was "
-                "refitted, embed it again. If it computes in float32, raise tolerance=. "
-                "Otherwise check its converter."
+                "refitted, embed it again. "
+                + "If it computes in float32, raise tolerance=. " * slight
+                + "Otherwise check its converter."
             )
         if not self.splits:
-            return _TOLERANCES
+            return failure.advice
         rounded = np.where(np.abs(x) < _ROUNDING * np.minimum(upper - lower, 1e6), 0.0, x)
-        if (rounded != x).any() and self._measure(rounded, output, tolerance):
+        if (rounded != x).any() and self._measure(self.predictor, rounded, output, tolerance):
             return (
                 "The model splits at zero, and an input that the solver holds there came back "
                 "with a rounding error. The output is right for exactly 0, so round that input."
             )
-        return (
-            "The solver's rounding or tolerances probably carried an input across a split. Embed "
-            "again with margin=1e-5, which keeps that distance on both sides of every split, or "
-            "if need be up to 1e-5 times the input's range. Tighter bounds on the inputs help too."
-        )
+        return _ACROSS if self._beside_a_split(failure, output, tolerance) else failure.advice
+
+    def _beside_a_split(self, failure: Verification, output: Floats, tolerance: float) -> bool:
+        """Tell whether a nudge to one input takes a good part off the worst row's error."""
+        worst = [int(np.argmax(failure.errors))]
+        width = (self.features.upper - self.features.lower)[worst[0]]
+        width = np.where(np.isfinite(width), width, 1.0)
+        reach = np.maximum(_BESIDE * np.minimum(width, 1.0), _SLACK * width)
+        point = failure.inputs[worst[0]]
+        to_zero = np.where(np.abs(point) < reach, -point, 0.0)  # zero may have a leaf of its own
+        nudged = point + np.vstack([np.diag(step) for step in (reach, -reach, to_zero)])
+        outputs = np.repeat(output[worst], len(nudged), axis=0)
+        errors = self._measure(self.constraint, nudged, outputs, tolerance).errors
+        # Several inputs may have crossed, so one of them need not explain all of the error.
+        return bool(errors.min() < 0.75 * failure.max_error)

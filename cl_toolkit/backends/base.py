@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -12,9 +13,11 @@ import numpy as np
 from cl_toolkit.errors import InputError, NoSolutionError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Program, Size
+from cl_toolkit.tables.containers import Labelled
+from cl_toolkit.tables.containers import object_table as object_table
 
 # A library's backend loads when one of its models first appears, so that library is installed.
-_LIBRARIES = ("gurobipy", "pyomo", "highspy", "pyscipopt", "linopy")
+_LIBRARIES = ("gurobipy", "pyomo", "highspy", "pyscipopt", "linopy", "pulp", "ortools", "cvxpy")
 _BACKENDS: dict[type, type[Backend]] = {}
 
 Terms = tuple[Iterable[Any], Iterable[float], float]
@@ -34,15 +37,19 @@ class Backend(ABC):
     ----------
     precise : bool
         Whether the solver is known to round little, so that inputs may come closer to a split.
+    row_labels : list of sequences
+        Each way in which the inputs label their rows, in the order of the outputs. `embed` sets it
+        before `write`.
     """
 
     precise = False
+    row_labels: Sequence[Sequence[Hashable]] = ()
 
     def __init__(self, model: Any) -> None:
         self.model = model
 
     def unpack(self, inputs: Any) -> Any:
-        """Turn one of the library's containers into nested lists or an object array."""
+        """Turn one of the library's containers into lists, a mapping or an object array."""
         return inputs
 
     @abstractmethod
@@ -73,6 +80,22 @@ class Backend(ABC):
     def solution(self, variables: Sequence[Any]) -> tuple[Floats, Floats]:
         """Return the values of `variables` and of the outputs, or raise `NoSolutionError`."""
 
+    def use_result(self, result: Any) -> None:
+        """Take what was passed as ``verify(result=...)``, or None, before `solution` is called."""
+        if result is not None:
+            raise InputError("This library keeps its solution in the model. Leave result= out.")
+
+    def value(self, expression: Any) -> float | None:
+        """Have the library evaluate an input as it stands, after `solution` was called.
+
+        None makes `verify` add up the terms that were read, which is right if they cannot change.
+        """
+        return None
+
+    def advice(self) -> str:
+        """Name a change to the model that explains a failed verification, if there is one."""
+        return ""
+
     @abstractmethod
     def remove(self) -> None:
         """Take out all that `write` added."""
@@ -94,14 +117,22 @@ def register_backend(model_type: type, backend: type[Backend]) -> None:
 
 def backend_for(model: Any) -> Backend:
     """Return a new backend for a model."""
+    if isinstance(model, list) and "cvxpy" in sys.modules:
+        importlib.import_module("cl_toolkit.backends.cvxpy")  # its model is a list of constraints
     for ancestor in type(model).__mro__:
         _load_library(ancestor)
         if ancestor in _BACKENDS:
             return _BACKENDS[ancestor](model)
-    raise UnsupportedModelError(
+    raise no_backend(model)
+
+
+def no_backend(model: Any) -> UnsupportedModelError:
+    """Build the error for something that is no model of a known library."""
+    return UnsupportedModelError(
         f"The first argument must be a solver model, not a {type(model).__name__}. Pass a model of "
-        'gurobipy, Pyomo, highspy, PySCIPOpt (pip install ".[scip]") or linopy '
-        '(pip install ".[linopy]"), or add a library with register_backend().'
+        'gurobipy, Pyomo, highspy, PySCIPOpt (pip install ".[scip]"), linopy (".[linopy]"), PuLP '
+        '(".[pulp]") or OR-Tools\' MathOpt (".[ortools]"), or a list of CVXPY constraints '
+        '(".[cvxpy]"), or add a library with register_backend().'
     )
 
 
@@ -109,6 +140,23 @@ def _load_library(model_type: type) -> None:
     library = model_type.__module__.partition(".")[0]
     if library in _LIBRARIES:
         importlib.import_module(f"cl_toolkit.backends.{library}")
+
+
+def single(expression: Any) -> Labelled:
+    """Mark an object as one cell, for `Backend.unpack`, although it looks like a container."""
+    return Labelled.plain(object_table([expression], ()))
+
+
+def finite_or_none(bound: float) -> float | None:
+    """Spell a missing bound as None."""
+    return float(bound) if np.isfinite(bound) else None
+
+
+def fill_unused(backend: Backend, variables: Sequence[Any], solved: Floats) -> Floats:
+    """Replace each NaN: a variable that is in no row gets no value, so any in its range will do."""
+    for place in np.flatnonzero(np.isnan(solved)).tolist():
+        solved[place] = np.clip(0.0, *backend.domain(variables[place])[:2])
+    return solved
 
 
 def not_affine(expression: Any, library: str) -> InputError:
@@ -124,11 +172,14 @@ def foreign(variable: Any) -> InputError:
     return InputError(f"The input {variable} is not a variable of this model.")
 
 
+def deleted() -> InputError:
+    """Build the error for an embedding that has lost a variable."""
+    return InputError(
+        "An input or an output of this embedding is no longer in the model that was solved. "
+        "Remove the embedding, and embed again."
+    )
+
+
 def unsolved() -> NoSolutionError:
     """Build the error for a model without a solution."""
     return NoSolutionError("The model has no solution. Solve it, and check the solver's status.")
-
-
-def object_table(items: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
-    """Arrange a library's variables in an object array, without NumPy looking into them."""
-    return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)

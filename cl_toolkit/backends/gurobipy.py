@@ -74,6 +74,7 @@ class GurobiBackend(base.Backend):
         self._new = self.model.addMVar(
             len(kinds), lb=program.lower, ub=program.upper, vtype=kinds, name=name
         ).tolist()
+        self.model.update()  # with UpdateMode=0, no row may use a variable that is pending
         self._outputs = self._new[: program.n_outputs]
         self._rows, self._sides = [], []
         columns = [*variables, *self._new]
@@ -96,13 +97,25 @@ class GurobiBackend(base.Backend):
     def solution(self, variables: Sequence[Any]) -> tuple[Floats, Floats]:
         if not self.model.SolCount:
             raise base.unsolved()
-        return np.array([v.X for v in variables]), np.array([v.X for v in self._outputs])
+        return _solved(variables), _solved(self._outputs)
+
+    def value(self, expression: Any) -> float:
+        if isinstance(expression, gp.MVar | gp.MLinExpr):
+            expression = expression.item()
+        return _solved([expression])[0]
 
     def remove(self) -> None:
         self.model.remove(self._sides)
         self.model.remove(self._rows)
         self.model.remove(self._new)
         self.model.update()
+
+
+def _solved(items: Sequence[Any]) -> Floats:
+    try:
+        return np.array([each.X if isinstance(each, gp.Var) else each.getValue() for each in items])
+    except (gp.GurobiError, AttributeError):
+        raise base.deleted() from None
 
 
 base.register_backend(gp.Model, GurobiBackend)

@@ -23,6 +23,11 @@ _Kind = highspy.HighsVarType
 _SERIAL = count()
 # For each model, the counts of rows and of columns of the removed embeddings that are still in it.
 _EMPTIED: WeakKeyDictionary[Any, tuple[dict[str, int], dict[str, int]]] = WeakKeyDictionary()
+_RENUMBERED = (
+    "Columns were deleted after embed(), and HiGHS renumbered the rest, so an input or an output "
+    "may stand for another column. Pass the inputs and list(embedding.output.flat) to "
+    "deleteVariable(), which updates variables but not expressions, or fix a column at 0 instead."
+)
 
 
 class HighsBackend(base.Backend):
@@ -32,11 +37,16 @@ class HighsBackend(base.Backend):
 
     def terms(self, expression: Any) -> base.Terms:
         if isinstance(expression, highs_var):
-            if expression.highs != self.model:
+            try:
+                own = expression.highs == self.model
+            except ReferenceError:  # its model is gone
+                own = False
+            if not own:
                 raise base.foreign(expression)
             return [expression.index], [1.0], 0.0
         if not isinstance(expression, highs_linear_expression) or expression.bounds is not None:
             raise base.not_affine(expression, "highspy")
+        # An expression holds column numbers and no model, so `domain` can only check their range.
         return expression.idxs, expression.vals, expression.constant or 0.0
 
     def key(self, variable: Any) -> Hashable:
@@ -93,10 +103,10 @@ class HighsBackend(base.Backend):
         # HiGHS renumbers on deletion, so the block is found again by the names of its first items.
         self._tag = re.sub(r"\W", "_", f"{name or 'learned'}_{next(_SERIAL)}", flags=re.ASCII)
         self._rows = range(first_row, first_row + size.constraints)
-        self._columns, self._n_outputs = range(first, first + size.variables), program.n_outputs
+        self._columns = range(first, first + size.variables)
         self._mark(self._rows, self._columns)
-        outputs = [highs_var(int(index), model) for index in new[: program.n_outputs]]
-        return base.object_table(outputs, program.output_shape)
+        self._outputs = [highs_var(int(index), model) for index in new[: program.n_outputs]]
+        return base.object_table(self._outputs, program.output_shape)
 
     def _mark(self, rows: range, columns: range) -> None:
         if rows:
@@ -114,9 +124,20 @@ class HighsBackend(base.Backend):
         info = self.model.getInfo()
         if not info.valid or info.primal_solution_status != feasible:
             raise base.unsolved()
-        values = np.array(self.model.getSolution().col_value)
-        outputs = self._find(self.model.getColByName, self._columns)[: self._n_outputs]
-        return values[list(variables)], values[outputs]
+        self._values = np.array(self.model.getSolution().col_value)
+        # After a deletion these are other columns, or none. `value` follows the user's objects.
+        as_read = [self._values[at] if at < len(self._values) else np.nan for at in variables]
+        return np.array(as_read), np.array([self.value(output) for output in self._outputs])
+
+    def value(self, expression: Any) -> float:
+        expression = highs_linear_expression(expression)
+        if not all(0 <= index < len(self._values) for index in expression.idxs):
+            raise InputError(_RENUMBERED) if self.advice() else base.deleted()
+        return expression.evaluate(self._values)
+
+    def advice(self) -> str:
+        moved = self._find(self.model.getColByName, self._columns) != self._columns
+        return _RENUMBERED if moved else ""
 
     def remove(self) -> None:
         """Delete the block if it is last. Otherwise empty it, so that no later index moves."""

@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -20,6 +20,7 @@ from cl_toolkit.backends import base
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Program
+from cl_toolkit.tables.containers import Columns, Labelled, axis_of
 
 _LABELLED = (linopy.Variable, linopy.LinearExpression, xr.DataArray)
 _SIGNS = {"<": "<=", ">": ">=", "=": "="}
@@ -39,50 +40,36 @@ class LinopyBackend(base.Backend):
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        self._index: pd.Index | None = None  # the rows' coordinate, taken from the inputs
+        self._indexes: list[pd.Index] = []  # the inputs' coordinates; one may be the rows'
         self._flat: dict[tuple[str, str], np.ndarray] = {}
 
     def unpack(self, inputs: Any) -> Any:
-        if isinstance(inputs, Mapping):
-            return {key: self._column(item) for key, item in inputs.items()}
         if isinstance(inputs, list | tuple) and any(map(_is_column, inputs)):
-            columns = [np.asarray(self._column(item), dtype=object) for item in inputs]
-            return np.stack(np.broadcast_arrays(*columns), axis=-1)
+            return Columns(inputs)
+        if isinstance(inputs, pd.Series):
+            self._indexes.append(_named(inputs.index, inputs.index.name or "row"))
         if not isinstance(inputs, _LABELLED):
             return inputs
         cells, indexes = self._cells(inputs)
-        if cells.ndim == 2:
-            self._index = indexes[0]
-            return pd.DataFrame(cells, columns=indexes[1])
-        if cells.ndim == 1 and all(isinstance(label, str) for label in indexes[0]):
-            return pd.Series(cells, index=indexes[0])
-        if cells.ndim == 1:
-            self._index = indexes[0]
-        return cells if cells.ndim else cells.item()
+        self._indexes[:0] = indexes  # a named coordinate goes before a Series' index
+        return Labelled(cells, tuple(axis_of(index, index.name) for index in indexes))
 
-    def _column(self, item: Any) -> Any:
-        """Read one feature, in the row order of the first feature that has a coordinate."""
-        if isinstance(item, pd.Series):
-            cells, index = item.to_numpy(dtype=object), item.index.copy()
-            index.name = index.name or "row"
-        elif _is_column(item):
-            cells, (index,) = self._cells(item)
-        else:
-            return self.unpack(item) if isinstance(item, _LABELLED) else item
-        if self._index is None or (self._index.name == "row" and index.equals(self._index)):
-            self._index = index
-        if index.equals(self._index):
-            return cells
-        order = index.get_indexer(self._index)
-        if len(index) != len(self._index) or (order < 0).any():
-            raise InputError("The inputs have different coordinates. Select the same in each.")
-        return cells[order]
+    def _row_index(self, rows: int) -> pd.Index:
+        """Return the inputs' coordinate that labels the rows, in their order."""
+        for labels in self.row_labels:
+            for index in self._indexes:
+                own = index.tolist()
+                if own == list(labels):
+                    return index
+                if len(own) == len(labels) and set(own) == set(labels):
+                    places = {label: place for place, label in enumerate(own)}
+                    return _named(index[[places[label] for label in labels]], index.name)
+        return pd.RangeIndex(rows, name="row")
 
     def _cells(self, item: Any) -> tuple[np.ndarray, list[pd.Index]]:
         if isinstance(item, xr.DataArray):
             return item.values.astype(object), _indexes(item)
-        if item.model is not self.model:
-            raise base.foreign(getattr(item, "name", "expression"))
+        self._require_own(item)
         if isinstance(item, linopy.Variable):
             if (item.labels < 0).any():
                 raise InputError(f"The input {item.name} is masked in places. Select the rest.")
@@ -96,9 +83,15 @@ class LinopyBackend(base.Backend):
         cells = list(map(_Cell, labels, coefs, constant.values.ravel()))
         return base.object_table(cells, constant.shape), _indexes(constant)
 
+    def _require_own(self, item: Any) -> None:
+        if item.model is not self.model:
+            raise base.foreign(item.name if isinstance(item, linopy.Variable) else "expression")
+
     def terms(self, expression: Any) -> base.Terms:
         if isinstance(expression, _LABELLED) and not _dims(expression):
             expression = self._cells(expression)[0].item()
+        if isinstance(expression, ScalarVariable | ScalarLinearExpression):
+            self._require_own(expression)
         if isinstance(expression, ScalarVariable):
             expression = expression.to_scalar_linexpr()
         if isinstance(expression, ScalarLinearExpression):
@@ -113,9 +106,11 @@ class LinopyBackend(base.Backend):
 
     def _read(self, label: int, *attributes: str) -> tuple[Any, list[float]]:
         """Return the array variable that holds a label, and its attributes at that label."""
-        name, owner = next(
-            (name, each) for name, each in self.model.variables.items() if label < each.range[1]
-        )
+        variables = self.model.variables
+        name = next((each for each in variables if label in range(*variables[each].range)), None)
+        if name is None:  # it was removed, or came in with an expression of another model
+            raise base.foreign(f"with the label {label}")
+        owner = variables[name]
         for attribute in attributes:
             if (name, attribute) not in self._flat:
                 values = getattr(owner, attribute).broadcast_like(owner.labels)
@@ -149,11 +144,7 @@ class LinopyBackend(base.Backend):
         self._variables: list[str] = []
         self._constraints: list[str] = []
         rows, outputs = program.output_shape
-        index = self._index
-        if index is None or len(index) != rows or outputs == 0:
-            index = pd.RangeIndex(rows, name="row")
-
-        table = [index, pd.RangeIndex(outputs, name="output")]
+        table = [self._row_index(rows), pd.RangeIndex(outputs, name="output")]
         auxiliary = [pd.RangeIndex(program.first_gauge - program.n_outputs, name=f"{stem}-a")]
         gauge = [pd.RangeIndex(program.n_gauges, name=f"{stem}-g")]
         binary = [pd.RangeIndex(program.n_binaries, name=f"{stem}-b")]
@@ -212,10 +203,7 @@ class LinopyBackend(base.Backend):
             raise base.unsolved() from None
         if self.model.status != "ok" or np.isnan(outputs).any():
             raise base.unsolved()
-        # A variable that is in no row has no value, so any value in its range will do.
-        for place in np.flatnonzero(np.isnan(inputs)).tolist():
-            inputs[place] = np.clip(0.0, *self.domain(variables[place])[:2])
-        return inputs, outputs
+        return base.fill_unused(self, variables, inputs), outputs
 
     def remove(self) -> None:
         self.model.remove_constraints(self._constraints)
@@ -224,10 +212,13 @@ class LinopyBackend(base.Backend):
 
 
 def _indexes(array: Any) -> list[pd.Index]:
-    indexes = [array.get_index(dim).copy() for dim in array.dims]
-    for dim, index in zip(array.dims, indexes, strict=True):
-        index.name = dim  # a MultiIndex, as PyPSA's periods and snapshots are, has none
-    return indexes
+    return [_named(array.get_index(dim), dim) for dim in array.dims]
+
+
+def _named(index: pd.Index, name: Hashable) -> pd.Index:
+    index = index.copy()
+    index.name = name  # a MultiIndex, as PyPSA's periods and snapshots are, has none
+    return index
 
 
 def _dims(item: Any) -> tuple[Hashable, ...]:

@@ -12,7 +12,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
-from pyomo.core.expr import LinearExpression, MonomialTermExpression, identify_mutable_parameters
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    identify_mutable_parameters,
+    identify_variables,
+)
 from pyomo.repn import generate_standard_repn
 
 from cl_toolkit.backends import base
@@ -21,7 +27,7 @@ from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Program
 
 # For each constraint component: how many of its rows were read, and the values that they pin.
-_SCANNED: WeakKeyDictionary[Any, tuple[int, dict[int, float]]] = WeakKeyDictionary()
+_SCANNED: WeakKeyDictionary[Any, tuple[int, dict[int, Any]]] = WeakKeyDictionary()
 # Values that miss a row by this share of its terms are beyond any solver's tolerance.
 _BROKEN = 1e-4
 
@@ -35,8 +41,11 @@ class PyomoBackend(base.Backend):
             raise InputError("The Pyomo model is abstract. Embed into its create_instance().")
 
     def unpack(self, inputs: Any) -> Any:
-        if isinstance(inputs, pyo.Component) and inputs.is_indexed():
-            return dict(inputs.items())
+        if isinstance(inputs, IndexedComponent_slice):
+            inputs = pyo.Reference(inputs)
+        if isinstance(inputs, pyo.Component):
+            # A scalar component would pass for an array of one.
+            return dict(inputs.items()) if inputs.is_indexed() else base.single(inputs)
         return inputs
 
     def terms(self, expression: Any) -> base.Terms:
@@ -50,35 +59,55 @@ class PyomoBackend(base.Backend):
         if not form.is_linear():
             raise base.not_affine(expression, "Pyomo")
         numbers = [*form.linear_coefs, form.constant]
-        if not all(map(pyo.is_constant, numbers)):
-            # A mutable parameter or a fixed variable may change, so the expression stays whole.
+        if _has_named_part(expression) or not all(map(pyo.is_constant, numbers)):
+            # A named expression, a mutable parameter or a fixed variable may change, and the
+            # user's own rows would follow it. So the expression stays whole.
             return [expression], [1.0], 0.0
         *coefs, constant = map(pyo.value, numbers)
         return form.linear_vars, coefs, constant
 
     def domain(self, variable: Any) -> tuple[float, float, bool]:
         if not variable.is_variable_type():
-            return _range_of(variable)
-        if variable.model() is not self.model.model():
-            raise base.foreign(variable)
-        lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
-        return (
-            -np.inf if lower is None else lower,
-            np.inf if upper is None else upper,
-            variable.is_integer() and not (variable.fixed and variable.value % 1),
-        )
+            return self._range_of(variable)
+        self._require_own(variable)
+        if variable.fixed and variable.value is not None:
+            return variable.value, variable.value, variable.is_integer() and not variable.value % 1
+        return *_limits(variable), variable.is_integer()
+
+    def _require_own(self, component: Any) -> None:
+        if component.model() is not self.model.model():
+            raise base.foreign(component)
+
+    def _range_of(self, expression: Any) -> tuple[float, float, bool]:
+        """Bound an expression. A mutable parameter is there to be changed, so it has no bounds."""
+        variables = list(identify_variables(expression))
+        for variable in variables:
+            self._require_own(variable)
+        if _has_parameter(expression) or any(v.fixed and v.value is None for v in variables):
+            return -np.inf, np.inf, False
+        form = generate_standard_repn(expression, quadratic=False)
+        if not form.is_linear():
+            raise base.not_affine(expression, "Pyomo")
+        lower = upper = float(form.constant)
+        integer = not form.constant % 1
+        for variable, coef in zip(form.linear_vars, form.linear_coefs, strict=True):
+            ends = [coef * end for end in _limits(variable)]
+            lower += min(ends)
+            upper += max(ends)
+            integer &= variable.is_integer() and not coef % 1
+        return lower, upper, integer
 
     def pinned(self, variables: Sequence[Any]) -> Floats:
-        values: dict[int, float] = {}
+        sides: dict[int, Any] = {}
         for component in _own_constraints(self.model.model()):
             read, pins = _SCANNED.get(component, (0, {}))
             if read != len(component):
                 for row in islice(component.values(), read, None):
                     if row.equality and row.body.is_variable_type():
-                        pins[id(row.body)] = row.ub
+                        pins[id(row.body)] = row.upper  # its parameters may be set or changed later
                 _SCANNED[component] = len(component), pins
-            values.update(pins)
-        return np.array([values.get(id(variable), np.nan) for variable in variables], dtype=float)
+            sides.update(pins)
+        return np.array([_pin_of(variable, sides) for variable in variables], dtype=float)
 
     def write(self, program: Program, variables: Sequence[Any], name: str | None) -> Any:
         if name is None:
@@ -118,27 +147,39 @@ class PyomoBackend(base.Backend):
                 f"The model's values break {broken.name}, so they are not a solution: the last "
                 "solve failed, or the model has changed since. Solve it, and check the status."
             )
-        # Pyomo gives no value to a variable that is in no row, so any value in its range will do.
-        for place, variable in enumerate(variables):
-            if inputs[place] is None:
-                inputs[place] = np.clip(0.0, *self.domain(variable)[:2])
-        return np.array(inputs, dtype=float), np.array(outputs, dtype=float)
+        solved = base.fill_unused(self, variables, np.array(inputs, dtype=float))
+        return solved, np.array(outputs, dtype=float)
+
+    def value(self, expression: Any) -> float | None:
+        return pyo.value(expression, exception=False)
 
     def remove(self) -> None:
         self.model.del_component(self._block)
 
 
-def _range_of(expression: Any) -> tuple[float, float, bool]:
-    """Bound an expression. A mutable parameter is there to be changed, so it has no bounds."""
-    if any(True for _ in identify_mutable_parameters(expression)):
-        return -np.inf, np.inf, False
-    form = generate_standard_repn(expression, quadratic=False)
-    lower = upper = float(form.constant)
-    for variable, coef in zip(form.linear_vars, form.linear_coefs, strict=True):
-        low, high = variable.bounds
-        ends = (coef * (-np.inf if low is None else low), coef * (np.inf if high is None else high))
-        lower, upper = lower + min(ends), upper + max(ends)
-    return lower, upper, False
+def _has_named_part(expression: Any) -> bool:
+    pending = [expression]
+    while pending:
+        node = pending.pop()
+        if hasattr(node, "is_expression_type") and node.is_expression_type():
+            if node.is_named_expression_type():
+                return True
+            pending.extend(node.args)
+    return False
+
+
+def _has_parameter(expression: Any) -> bool:
+    return any(True for _ in identify_mutable_parameters(expression))
+
+
+def _pin_of(expression: Any, sides: dict[int, Any]) -> float:
+    """Return the value at which rows hold a variable or a whole expression, or NaN."""
+    if expression.is_variable_type():
+        value = _number(sides.get(id(expression)))
+        return np.nan if value is None else value
+    form = generate_standard_repn(expression, compute_values=False, quadratic=False)
+    numbers = np.array([_number(each) for each in (*form.linear_coefs, form.constant)], dtype=float)
+    return float(numbers @ [*(_pin_of(variable, sides) for variable in form.linear_vars), 1.0])
 
 
 def _own_constraints(block: Any) -> Iterator[Any]:
@@ -169,8 +210,18 @@ def _excess(value: float | None, item: Any) -> float:
     """Measure how far a value is outside the bounds of a variable or a row."""
     if value is None:
         return 0.0
-    lower, upper = item.lb, item.ub
-    return max(0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)
+    lower, upper = _limits(item)
+    return max(0.0, lower - value, value - upper)
+
+
+def _limits(item: Any) -> tuple[float, float]:
+    """Return the bounds of a variable or a row. A parameter that is not set yet bounds nothing."""
+    lower, upper = _number(item.lower), _number(item.upper)
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper
+
+
+def _number(expression: Any) -> float | None:
+    return None if expression is None else pyo.value(expression, exception=False)
 
 
 def _relation(

@@ -60,7 +60,9 @@ class ScipBackend(base.Backend):
         name = name or f"learned{model.getNVars()}"
         ends = zip(program.kinds, program.lower.tolist(), program.upper.tolist(), strict=True)
         self._new = [
-            model.addVar(f"{name}_{index}", kind, _finite(lower), _finite(upper))
+            model.addVar(
+                f"{name}_{index}", kind, base.finite_or_none(lower), base.finite_or_none(upper)
+            )
             for index, (kind, lower, upper) in enumerate(ends)
         ]
         columns, self._rows = [*variables, *self._new], []
@@ -131,6 +133,9 @@ class ScipBackend(base.Backend):
         best = self.model.getBestSol()
         return np.array([best[v] for v in variables]), np.array([best[v] for v in self._outputs])
 
+    def value(self, expression: Any) -> float:
+        return self.model.getSolVal(self.model.getBestSol(), expression)
+
     def remove(self) -> None:
         model = self._editable()
         for row in self._rows:
@@ -143,10 +148,6 @@ class ScipBackend(base.Backend):
         if self.model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM:
             self.model.freeTransform()
         return self.model
-
-
-def _finite(bound: float) -> float | None:
-    return bound if np.isfinite(bound) else None
 
 
 base.register_backend(pyscipopt.Model, ScipBackend)

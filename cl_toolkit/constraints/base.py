@@ -15,6 +15,8 @@ from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Affine, Floats, Indices
 from cl_toolkit.formulation.builder import Formulation
+from cl_toolkit.tables.arranging import arrange, in_step
+from cl_toolkit.tables.labels import Alignment
 
 
 class LearnedConstraint(ABC):
@@ -46,7 +48,7 @@ class LearnedConstraint(ABC):
 
         Parameters
         ----------
-        X : array_like or pandas.DataFrame of shape (rows, inputs)
+        X : array_like, frame or mapping, of shape (rows, inputs)
             Finite numbers. Named columns are matched to `feature_names`.
 
         Returns
@@ -80,7 +82,14 @@ class LearnedConstraint(ABC):
         InputError
             If the shapes do not fit, or a box is empty.
         """
-        low, high = np.broadcast_arrays(self._points(lower, "lower"), self._points(upper, "upper"))
+        row = (1, self.n_inputs)
+        ends = [np.full(row, end) if np.isscalar(end) else end for end in (lower, upper)]
+        low, high = self._tables(Alignment("rows of lower and upper"), *ends)
+        if len({len(low), len(high)} - {1}) > 1:
+            raise InputError(f"lower has {len(low)} rows, but upper has {len(high)}.")
+        low, high = np.broadcast_arrays(
+            fields.floats(low, "lower", finite=False), fields.floats(high, "upper", finite=False)
+        )
         if (low > high).any():
             raise InputError("A lower bound exceeds its upper bound. Check their order.")
         return self.bound(low, high)
@@ -148,11 +157,10 @@ class LearnedConstraint(ABC):
     def _table(self, values: Any) -> Floats:
         return fields.table(values, self.n_inputs, self.feature_names, float)
 
-    def _points(self, values: Any, name: str) -> Floats:
-        """Read a table in which one number may stand for every feature."""
-        if np.isscalar(values):
-            values = np.full((1, self.n_inputs), values)
-        return fields.floats(self._table(values), name, finite=False)
+    def _tables(self, rows: Alignment, *tables: Any) -> list[Floats]:
+        """Read tables that belong together, with their labelled rows in one order."""
+        arranged = [arrange(each, self.n_inputs, self.feature_names) for each in tables]
+        return [fields.typed(cells, float) for cells in in_step(arranged, rows)]
 
 
 Family = TypeVar("Family", bound=type[LearnedConstraint])

@@ -8,6 +8,8 @@ import numpy as np
 
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Floats, Indices
+from cl_toolkit.tables.arranging import arrange
+from cl_toolkit.tables.labels import positions as positions
 
 
 def floats(value: Any, name: str, *, finite: bool = True) -> Floats:
@@ -75,52 +77,14 @@ def names(value: Any, n_inputs: int) -> tuple[str, ...] | None:
     return tuple(map(str, given))
 
 
-def positions(wanted: tuple[str, ...], given: list[Any]) -> list[int]:
-    """Find each feature among labelled columns."""
-    # LightGBM stores a name with underscores in place of its spaces.
-    respelled = (label.replace(" ", "_") if isinstance(label, str) else label for label in given)
-    given = [
-        new if new in wanted and old not in wanted and new not in given else old
-        for old, new in zip(given, respelled, strict=True)
-    ]
-    missing = [name for name in wanted if name not in given]
-    if missing:
-        raise InputError(
-            f"The inputs lack the features {missing}: they have {given}. Rename them, or pass an "
-            f"unlabelled array in the order {list(wanted)}."
-        )
-    repeated = [name for name in wanted if given.count(name) > 1]
-    if repeated:
-        raise InputError(f"The inputs have several columns named {repeated}. Keep one of each.")
-    return [given.index(name) for name in wanted]
-
-
-def _is_series(values: Any) -> bool:
-    return hasattr(values, "iloc") and values.ndim == 1
-
-
 def table(values: Any, n_inputs: int, feature_names: tuple[str, ...] | None, dtype: Any) -> Any:
     """Arrange one row or a table as (rows, inputs), by name where both sides have names."""
-    if feature_names and isinstance(values, list | tuple) and any(map(_is_series, values)):
-        return np.vstack([table(row, n_inputs, feature_names, dtype) for row in values])
-    labels = getattr(values, "columns", None)
-    if labels is None and hasattr(values, "iloc"):
-        labels = values.index
+    return typed(arrange(values, n_inputs, feature_names).cells, dtype)
+
+
+def typed(cells: np.ndarray, dtype: Any) -> Any:
+    """Convert the cells of a table."""
     try:
-        array = np.asarray(values, dtype=object if labels is not None else dtype)
-        named = labels is not None and any(isinstance(label, str) for label in labels)
-        if feature_names is not None and labels is not None and named:
-            array = np.atleast_2d(array)[:, positions(feature_names, list(labels))]
-        array = array.astype(dtype, copy=False)
-    except InputError:
-        raise
+        return cells.astype(dtype, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"The inputs must form a regular table of numbers ({error}).") from None
-    if array.ndim < 2:
-        array = array.reshape(-1, 1) if n_inputs == 1 else array.reshape(1, -1)
-    if array.ndim != 2 or array.shape[1] != n_inputs:
-        raise InputError(
-            f"The model takes {n_inputs} features, but the inputs have shape {array.shape}. "
-            "Pass one row, or a table of shape (rows, features)."
-        )
-    return array

@@ -11,6 +11,7 @@ from scipy import sparse
 from cl_toolkit.errors import InputError, UnboundedInputError
 from cl_toolkit.formulation.affine import Affine, Floats, Mask, widen
 from cl_toolkit.formulation.program import Program, Switches
+from cl_toolkit.formulation.rescaling import DROPPED, SMALL, rescale
 
 _ROUNDING = 1e-9
 
@@ -124,12 +125,6 @@ class Formulation:
         self._gauge_columns += gauges.matrix.indices.tolist()
         return gauges
 
-    _gauges = gauges
-
-    @property
-    def _precise(self) -> bool:
-        return self.precise
-
     def switch(self, on: Affine, expressions: Affine, gap: Floats, contested: Mask) -> None:
         """Note that the rows already force ``expressions <= 0`` wherever `on` is 1.
 
@@ -189,9 +184,14 @@ class Formulation:
 
     def _feeding(self, expressions: Affine) -> Mask:
         """Tell which inputs share a variable with the expressions."""
-        used = np.zeros(len(self._lower))
-        used[expressions.matrix.indices] = 1.0
-        return (abs(widen(self._inputs.matrix, len(used))) @ used).reshape(self._inputs.shape) > 0
+        used = np.zeros(len(self._lower), dtype=bool)
+        used[expressions.matrix.indices] = True
+        return self._using(used)
+
+    def _using(self, columns: Mask) -> Mask:
+        """Tell which inputs hold any of the chosen columns."""
+        matrix = abs(widen(self._inputs.matrix, len(columns)))
+        return (matrix @ columns.astype(float)).reshape(self._inputs.shape) > 0
 
     def _start(
         self, lower: Floats, upper: Floats, integer: Mask, pinned: Callable[[], Floats]
@@ -226,9 +226,35 @@ class Formulation:
         columns[columns < 0] = fresh.matrix.indices
         return columns
 
+    def _rescale(self) -> None:
+        """Rewrite the terms that a solver would drop, or refuse."""
+        blocks, senses, sides = zip(*self._rows, strict=True)
+        matrix = _stack(list(blocks), np.arange(len(self._lower)))
+        rescaled = rescale(matrix, np.concatenate(sides), self._lower, self._upper)
+        if rescaled.hopeless.size:
+            at_fault = np.isin(np.arange(len(self._lower)), rescaled.hopeless)
+            features = np.flatnonzero(self._using(at_fault).any(axis=0)).tolist()
+            names = " and ".join(self._labels[feature] for feature in features)
+            raise InputError(
+                f"The model has coefficients of {DROPPED:g} or less{' on ' * bool(names)}{names} "
+                "that matter, and that no solver would keep. Refit it in units that bring inputs "
+                "and outputs nearer to 1, or tighten bounds that are far wider than the data."
+            )
+        links = self.variables(rescaled.lower, rescaled.upper).size
+        sense = np.repeat([*senses, "="], [*map(len, sides), links])
+        rows = Affine(rescaled.matrix, *np.zeros((3, len(sense))))
+        self._rows = []
+        self.constrain(
+            rows,
+            np.where(sense == "<", -np.inf, rescaled.rhs),
+            np.where(sense == ">", np.inf, rescaled.rhs),
+        )
+
     def _finish(self, values: Affine, sense: int) -> Program:
         """Order the columns as backends expect them, and stack the rows."""
         outputs = self._outputs(values, sense)
+        if any((np.abs(block.data) <= SMALL).any() for block, _, _ in self._rows):
+            self._rescale()
         if any((np.diff(block.indptr) == 0).any() for block, _, _ in self._rows):
             # A row without variables that fails: not every library can hold one.
             self._rows = [row for row in self._rows if np.diff(row[0].indptr).all()]
@@ -257,14 +283,18 @@ class Formulation:
             return None
         conditions, expressions, gaps, contested = zip(*self._switches, strict=True)
         on = _stack([condition.matrix for condition in conditions], order)
+        matrix = _stack([expression.matrix for expression in expressions], order)
+        # Restated without a term that the solver drops, an implication would be another one.
+        small = np.append(0, np.cumsum(np.abs(matrix.data) <= DROPPED))
+        fragile = np.diff(small[matrix.indptr]) > 0
         return Switches(
             binary=on.indices,
             value=on.data > 0,
-            matrix=_stack([expression.matrix for expression in expressions], order),
+            matrix=matrix,
             rhs=-np.concatenate([expression.constant for expression in expressions]),
             span=np.concatenate([each.upper - each.lower for each in expressions]),
-            gap=np.concatenate(gaps),
-            contested=np.concatenate(contested),
+            gap=np.where(fragile, np.inf, np.concatenate(gaps)),
+            contested=np.concatenate(contested) & ~fragile,
         )
 
 

@@ -3,30 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import gurobipy as gp
 import numpy as np
-import pandas as pd
 from gurobi_ml import add_predictor_constr
 from gurobi_ml.exceptions import GurobiMLError
 
-from cl_toolkit.backends.base import backend_for, unsolved
+from cl_toolkit.backends.base import Backend, unsolved
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
 from cl_toolkit.converters.registry import convert
-from cl_toolkit.errors import InputError, UnknownModelError, UnsupportedModelError
+from cl_toolkit.errors import ToolkitError, UnknownModelError, UnsupportedModelError
+from cl_toolkit.formulation.affine import interval_product
 from cl_toolkit.formulation.program import Size
 from cl_toolkit.gurobi_bridge import register
-from cl_toolkit.inputs import as_cells
-from cl_toolkit.verification import Verification
+from cl_toolkit.gurobi_bridge.probing import as_table, disagreement, prediction
+from cl_toolkit.inputs.expressions import is_number
+from cl_toolkit.inputs.reading import Inputs, arrange_inputs, read_cells
+from cl_toolkit.verification import Verification, changed_input
 
 _LISTS = ("getVars", "getConstrs", "getQConstrs", "getGenConstrs", "getSOSs")
 
 
 def delegate(
-    model: Any, predictor: Any, inputs: Any, name: str | None, plain: bool, refusal: Exception
-) -> tuple[Any, Size, Callable[[float], Verification], Callable[[], None]]:
+    backend: Backend, predictor: Any, inputs: Any, name: str | None, plain: bool, refusal: Exception
+) -> tuple[Any, Size, Callable[[float, Any], Verification], Callable[[], None]]:
     """Embed through gurobi-machinelearning: (outputs, size, verify, remove).
 
     `plain` says that no option of `embed` is set, and `refusal` why the toolkit declined.
@@ -37,6 +40,11 @@ def delegate(
         )
     _refuse_inexact(predictor)
     register()
+    model = backend.model
+    names = getattr(predictor, "feature_names_in_", None)
+    names = None if names is None else tuple(names)
+    table = arrange_inputs(backend, inputs, getattr(predictor, "n_features_in_", None), names)
+    given = read_cells(backend, table, names)
     before = [len(getattr(model, items)()) for items in _LISTS]
 
     def added() -> list[list[Any]]:
@@ -51,52 +59,73 @@ def delegate(
         model.update()
 
     try:
-        table = _variables(model, predictor, inputs)
-        handle = add_predictor_constr(model, predictor, table, **({"name": name} if name else {}))
+        _require_agreement(model, predictor, names, given)
+        variables = _variables(model, given.cells)
+        options = {"name": name} if name else {}
+        handle = add_predictor_constr(model, predictor, as_table(variables, names), **options)
     except BaseException as error:
         remove(added())
-        if isinstance(error, GurobiMLError):
-            message = f"{refusal} gurobi-machinelearning refuses it too: {error}"
-            raise UnsupportedModelError(message) from error
-        raise
+        if isinstance(error, ToolkitError) or not isinstance(error, Exception):
+            raise
+        raise UnsupportedModelError(f"{refusal} {_explain(model, error)}") from error
     new = added()
     binaries = sum(variable.VType == gp.GRB.BINARY for variable in new[0])
-    output = handle.output.reshape(table.shape[0], -1)
+    output = handle.output.reshape(len(variables), -1)
 
-    def verify(tolerance: float) -> Verification:
+    def verify(tolerance: float, result: Any) -> Verification:
+        backend.use_result(result)
         if not model.SolCount:
             raise unsolved()
-        x = np.asarray(handle.input_values, dtype=float)
-        if hasattr(predictor, "steps"):
-            predicted = np.reshape(predictor.predict(handle.input_values), output.shape)
+        solved = np.array([backend.value(variable) for variable in given.terms.variables])
+        x, changed = given.values(backend, solved)
+        predicted = prediction(predictor, x, names)
+        if predicted is not None:
             misses = np.abs(output.X - predicted)
         else:  # it alone knows how to call this model, and it reports only the distance
-            misses = np.reshape(handle.get_error(), output.shape)
+            misses = np.reshape(handle.get_error(), output.shape).astype(float)
+            misses[changed.any(axis=1)] = np.inf  # it would judge the inputs that it was given
             predicted = np.where(misses <= tolerance * (1 + np.abs(output.X)), output.X, np.nan)
-        return Verification._of(x, output.X, predicted, misses, tolerance)
+        verdict = Verification._of(x, output.X, predicted, misses, tolerance)
+        if changed.any() and not verdict:
+            return replace(verdict, advice=changed_input(given, changed))
+        return verdict
 
     return output, Size(len(new[0]), binaries, sum(map(len, new[1:]))), verify, lambda: remove(new)
 
 
-def _variables(model: Any, predictor: Any, inputs: Any) -> Any:
-    """Give each input a variable, since it takes no expressions, in the predictor's order."""
-    backend = backend_for(model)
-    names = getattr(predictor, "feature_names_in_", None)
-    names = None if names is None else tuple(names)
-    cells = as_cells(
-        backend, backend.unpack(inputs), getattr(predictor, "n_features_in_", None), names
-    )
-    variables = np.empty(cells.shape, dtype=object)
-    for at, cell in np.ndenumerate(cells):
-        if isinstance(cell, gp.QuadExpr | str):
-            raise InputError(f"An input must be affine, but one is a {type(cell).__name__}.")
-        variables[at] = cell if isinstance(cell, gp.Var) else model.addVar(lb=-np.inf)
-        if variables[at] is not cell:
-            model.addConstr(variables[at] == cell)
+def _require_agreement(
+    model: Any, predictor: Any, names: tuple[str, ...] | None, given: Inputs
+) -> None:
+    """Refuse a model whose formulation does not give its predictions."""
+    ends = interval_product(given.terms.matrix, given.domains.lower, given.domains.upper)
+    lower, upper = (end.reshape(given.cells.shape) + given.terms.constant for end in ends)
+    if fault := disagreement(model, predictor, names, lower, upper):
+        raise UnsupportedModelError(
+            f"This {type(predictor).__name__} needs gurobi-machinelearning, whose formulation "
+            f"{fault}. It may ignore one of its settings, such as transformer_weights. Refit "
+            "without that, or build the transformed features in your model and embed the last step."
+        )
+
+
+def _explain(model: Any, error: Exception) -> str:
+    if isinstance(error, GurobiMLError):
+        return f"gurobi-machinelearning refuses it too: {error}"
+    if model.Params.UpdateMode == 0:
+        return "gurobi-machinelearning needs a model with UpdateMode=1, which is the default."
+    return f"gurobi-machinelearning fails on it: {type(error).__name__}: {error}"
+
+
+def _variables(model: Any, cells: np.ndarray) -> np.ndarray:
+    """Give each input a variable, since it takes no expressions."""
+    variables = cells.astype(object)
+    others = [at for at, cell in np.ndenumerate(variables) if not isinstance(cell, gp.Var)]
+    for at in others:
+        variables[at] = model.addVar(lb=-np.inf)
     model.update()
-    if names is None:
-        return gp.MVar.fromlist(variables.tolist())
-    return pd.DataFrame(variables, columns=list(names))
+    for at in others:
+        model.addConstr(variables[at] == (float(cells[at]) if is_number(cells[at]) else cells[at]))
+    model.update()
+    return variables
 
 
 def _refuse_inexact(predictor: Any) -> None:

@@ -10,11 +10,12 @@ import pandas as pd
 from gurobi_ml.exceptions import NoSolutionError
 from gurobi_ml.modeling.base_predictor_constr import AbstractPredictorConstr
 
-from cl_toolkit.constraints import fields
+from cl_toolkit.backends.base import backend_for
 from cl_toolkit.constraints.tobit import TobitConstraint
 from cl_toolkit.converters.registry import convert, original_prediction
 from cl_toolkit.embedding import embed
 from cl_toolkit.errors import UnboundedInputError
+from cl_toolkit.inputs.reading import arrange_inputs
 
 
 class ToolkitConstr(AbstractPredictorConstr):
@@ -25,8 +26,10 @@ class ToolkitConstr(AbstractPredictorConstr):
     ) -> None:
         self.predictor, self._constraint = predictor, convert(predictor)
         names = self._constraint.feature_names
-        if names and isinstance(input_vars, pd.DataFrame):
-            input_vars = input_vars.iloc[:, fields.positions(names, list(input_vars.columns))]
+        if names and isinstance(input_vars, pd.DataFrame | pd.Series | dict):
+            # It would read them by position.
+            table = arrange_inputs(backend_for(gp_model), input_vars, len(names), names)
+            input_vars = pd.DataFrame(table.cells, columns=list(names))
         self._input_shape, self._output_shape = (
             self._constraint.n_inputs,
             self._constraint.n_outputs,

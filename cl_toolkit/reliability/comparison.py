@@ -18,6 +18,7 @@ from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.estimators._data import row_weights, weight_keyword
 from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Size
+from cl_toolkit.reliability.training import training_table
 from cl_toolkit.reliability.trust_region import TrustRegion
 
 _Sense = Literal["==", ">=", "<="]
@@ -75,8 +76,8 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise InputError('estimators must map names to regressors: {"line": LinearRegression()}.')
-    box = TrustRegion.box(X)
-    table = X if isinstance(X, pd.DataFrame) else np.asarray(X)
+    table = training_table(X, y=y, groups=groups, sample_weight=sample_weight)
+    box = TrustRegion.box(table)
     target = np.asarray(y, dtype=np.float64)
     check_consistent_length(table, target, groups)
     weights = None if sample_weight is None else row_weights(sample_weight, len(target))

@@ -1,7 +1,7 @@
 """Refit an estimator on the solutions that it leads to, until it is right about them."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -16,6 +16,8 @@ from sklearn.utils.validation import check_consistent_length
 from cl_toolkit.errors import InputError
 from cl_toolkit.estimators._data import row_weights, weight_keyword
 from cl_toolkit.formulation.affine import Floats
+from cl_toolkit.reliability.training import training_table
+from cl_toolkit.tables.arranging import arrange
 
 Solution = TypeVar("Solution")
 Table: TypeAlias = pd.DataFrame | NDArray[Any]
@@ -111,10 +113,8 @@ def refine(
         If no round meets the tolerance.
     """
     _check_settings(tolerance, max_rounds, weight)
-    table = X if isinstance(X, pd.DataFrame) else np.asarray(X)
+    table = training_table(X, y=y, sample_weight=sample_weight)
     target = np.asarray(y)
-    if table.ndim != 2:
-        raise InputError(f"X must be a table of rows and features; got shape {table.shape}.")
     check_consistent_length(table, target)
     weights = row_weights(sample_weight, len(target))
     keyword = weight_keyword(estimator) if weight != 1 or sample_weight is not None else None
@@ -178,25 +178,23 @@ def _as_rows(found: Any, table: Table) -> Table:
     """Return a solution's inputs as a table like the training data."""
     cure = "Pass inputs=, a function from the solution to the estimator's row or rows."
     n_features = table.shape[1]
-    if isinstance(found, pd.Series | Mapping) and isinstance(table, pd.DataFrame):
-        found = pd.DataFrame({name: np.atleast_1d(value) for name, value in found.items()})
-    if isinstance(found, pd.DataFrame) and isinstance(table, pd.DataFrame):
-        missing = [name for name in table.columns if name not in found.columns]
-        if not missing:
-            found = found[table.columns]
-        elif not found.columns.equals(pd.RangeIndex(found.shape[1])):
-            raise InputError(f"The solution lacks the columns {missing}. {cure}")
+    columns = list(getattr(table, "columns", [None]))
+    names = columns if all(isinstance(column, str) for column in columns) else None
+    if isinstance(found, pd.Series) and set(found.index) == set(columns) and not names:
+        found = found.to_frame().T
+    if isinstance(found, pd.DataFrame) and set(found.columns) >= set(columns) and not names:
+        found = found[columns].to_numpy()
     try:
-        rows = np.array(found, dtype=np.float64)
+        rows = np.array(arrange(found, n_features, names).cells, dtype=np.float64)
+    except InputError as failure:
+        raise InputError(
+            f"The solution lacks a column of X, or is not rows of {n_features} features. "
+            f"{failure} {cure}"
+        ) from None
     except (TypeError, ValueError) as failure:
         raise InputError(f"A {type(found).__name__} is no table of numbers. {cure}") from failure
-    if rows.ndim < 2:
-        rows = rows.reshape((-1, 1) if n_features == 1 else (1, -1))
-    if rows.shape[1:] != (n_features,) or not len(rows):
-        raise InputError(
-            f"The solution has shape {rows.shape}, not one or more rows of {n_features} "
-            f"features. {cure}"
-        )
+    if not len(rows):
+        raise InputError(f"The solution is empty, and not one or more rows. {cure}")
     if not np.isfinite(rows).all():
         raise InputError("The solution holds None, NaN or infinity; check that solve found one.")
     return pd.DataFrame(rows, columns=table.columns) if isinstance(table, pd.DataFrame) else rows

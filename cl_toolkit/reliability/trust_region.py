@@ -21,6 +21,7 @@ from cl_toolkit.constraints.base import LearnedConstraint, register_family
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
+from cl_toolkit.reliability.training import training_table
 
 # Qhull's work explodes with the dimension; above this one, interior points are kept.
 _MAX_PRUNED_DIMENSION = 5
@@ -87,10 +88,11 @@ class TrustRegion(LearnedConstraint):
         InputError
             If `X` is not a table of finite numbers.
         """
-        points = fields.floats(X, "X")
-        if points.ndim != 2 or not points.size:
+        table = training_table(X)
+        points = fields.floats(table, "X")
+        if not points.size:
             raise InputError(f"X must be a table of rows and features, not shape {points.shape}.")
-        labels = list(getattr(X, "columns", [None]))
+        labels = list(getattr(table, "columns", [None]))
         names = labels if all(isinstance(label, str) for label in labels) else None
         return cls(points.min(axis=0), points.max(axis=0), feature_names=names)
 
@@ -141,8 +143,9 @@ class TrustRegion(LearnedConstraint):
         InputError
             If `X` is not a table of finite numbers, or `clusters` does not fit its rows.
         """
-        box = cls.box(X)
-        points = np.asarray(X, dtype=float)
+        table = training_table(X, clusters=clusters)
+        box = cls.box(table)
+        points = np.asarray(table, dtype=float)
         scaled = box._scaled(points)
         labels = _cluster_labels(scaled, clusters, random_state)
         members = (labels == label for label in np.unique(labels))

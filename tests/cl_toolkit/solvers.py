@@ -1,10 +1,17 @@
-"""One small interface over the five modelling libraries, for tests that run on all of them."""
+"""One small interface over the modelling libraries, for tests that run on all of them."""
+
+from functools import cache
+from itertools import count
 
 import numpy as np
 import pytest
 
+import cl_toolkit as cl
+
 
 class Solver:
+    owns_variables = True
+
     def table(self, lower, upper, integer=False):
         lower, upper = np.broadcast_arrays(np.atleast_2d(lower), upper)
         pairs = zip(lower.tolist(), upper.tolist(), strict=True)
@@ -153,5 +160,94 @@ class Linopy(Solver):
         return self.model.variables.nvars, self.model.constraints.ncons
 
 
+class Pulp(Solver):
+    owns_variables = False
+
+    def __init__(self, engine="HiGHS"):
+        self.pulp = pytest.importorskip("pulp")
+        self.model, self.numbers = self.pulp.LpProblem(), count()
+        self.engine = self.pulp.getSolver(engine, msg=False, gapRel=0)
+        self.add = self.model.addConstraint
+
+    def variable(self, lower=-np.inf, upper=np.inf, integer=False):
+        ends = [end if np.isfinite(end) else None for end in (lower, upper)]
+        make = getattr(self.model, "add_variable", self.pulp.LpVariable)
+        return make(f"x{next(self.numbers)}", *ends, "Integer" if integer else "Continuous")
+
+    def minimise(self, objective):
+        self.model.setObjective(objective)
+        solved = self.model.solve(self.engine) == self.pulp.LpStatusOptimal
+        self.model.objective = None  # it would keep removed outputs in the problem
+        return self.pulp.value(objective) if solved else None
+
+    def counts(self):
+        own = [each for each in self.model.variables() if each.name.startswith("learned")]
+        return len(own), self.model.numConstraints()
+
+
+@cache
+def _remembering_model():
+    """A MathOpt model that keeps its last result, so that tests need not pass it to verify."""
+    from cl_toolkit.backends.ortools import MathOptBackend, mathopt
+
+    class Model(mathopt.Model):
+        result = None
+
+    class Backend(MathOptBackend):
+        def use_result(self, result):
+            super().use_result(result or self.model.result)
+
+    cl.register_backend(Model, Backend)
+    return Model
+
+
+class MathOpt(Solver):
+    def __init__(self, engine="HIGHS"):
+        self.mathopt = pytest.importorskip("ortools.math_opt.python.mathopt")
+        self.model, self.engine = _remembering_model()(), self.mathopt.SolverType[engine]
+        self.add = self.model.add_linear_constraint
+
+    def variable(self, lower=-np.inf, upper=np.inf, integer=False):
+        return self.model.add_variable(lb=lower, ub=upper, is_integer=integer)
+
+    def minimise(self, objective):
+        self.model.minimize(objective)
+        exact = self.mathopt.SolveParameters(relative_gap_tolerance=0)
+        result = self.model.result = self.mathopt.solve(self.model, self.engine, params=exact)
+        solved = result.termination.reason == self.mathopt.TerminationReason.OPTIMAL
+        return result.objective_value() if solved else None
+
+    def counts(self):
+        return self.model.get_num_variables(), self.model.get_num_linear_constraints()
+
+
+class Cvxpy(Solver):
+    owns_variables = False
+
+    def __init__(self):
+        self.cp, self.model, self.own = pytest.importorskip("cvxpy"), [], set()
+        self.add = self.model.append
+
+    def variable(self, lower=-np.inf, upper=np.inf, integer=False):
+        variable = self.cp.Variable(bounds=[lower, upper], integer=integer)
+        self.own.add(variable.id)
+        return variable
+
+    def total(self, output):
+        return self.cp.sum(output)
+
+    def minimise(self, objective):
+        problem = self.cp.Problem(self.cp.Minimize(objective), self.model)
+        problem.solve(solver="HIGHS", mip_rel_gap=0.0)
+        return problem.value if problem.status == "optimal" else None
+
+    def counts(self):
+        sizes = {each.id: each.size for row in self.model for each in row.variables()}
+        new = sum(size for key, size in sizes.items() if key not in self.own)
+        return new, sum(row.size for row in self.model)
+
+
 ENGINES = [Highs, Gurobi, Scip]
 BACKENDS = [*ENGINES, Pyomo, Linopy]
+# The other three solve with the same engines, so only tests of the backends themselves need them.
+EVERY_BACKEND = [*BACKENDS, Pulp, MathOpt, Cvxpy]

@@ -252,13 +252,11 @@ def test_a_failed_verification_names_its_cure():
 
 
 def test_verify_asks_the_original_model_also_at_the_end_of_a_pipeline():
-    class Misconverted(LinearRegression):
-        def to_constraint(self):
-            return cl.LinearConstraint(self.coef_, self.intercept_ + 0.25)
-
     solver = Highs()
-    model = make_pipeline(StandardScaler(), Misconverted()).fit(zoo.X, zoo.Y)
-    result, _ = solver.extremes(cl.embed(solver.model, model, zoo.X[:2]))
+    model = make_pipeline(StandardScaler(), LinearRegression()).fit(zoo.X, zoo.Y)
+    embedding = cl.embed(solver.model, model, zoo.X[:2])
+    model[-1].intercept_ += 0.25
+    result, _ = solver.extremes(embedding)
     assert result.max_error == pytest.approx(0.25)
     assert not result.passed
     assert "converter" in result.advice

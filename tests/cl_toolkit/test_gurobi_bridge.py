@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from gurobi_ml import add_predictor_constr
+from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, StandardScaler
@@ -81,3 +82,37 @@ def test_what_it_would_get_wrong_is_refused(message, steps, options):
     with pytest.raises(cl.UnsupportedModelError, match=message):
         cl.embed(solver.model, make_pipeline(*steps).fit(X, Y), X[0], **options)
     assert solver.counts() == (0, 0)
+
+
+def test_a_setting_that_it_ignores_is_found_by_probing():
+    solver, parts = Gurobi(), [("p", PolynomialFeatures(), [0, 1]), ("s", StandardScaler(), [2])]
+    x = solver.table(np.zeros((2, 3)), 1.0)
+    weighted = ColumnTransformer(parts, transformer_weights={"s": 3.0})
+    with pytest.raises(cl.UnsupportedModelError, match="misses its prediction"):
+        cl.embed(solver.model, make_pipeline(weighted, Ridge()).fit(X, Y), x)
+    assert solver.counts() == (6, 0)
+    embedding = cl.embed(
+        solver.model, make_pipeline(ColumnTransformer(parts), Ridge()).fit(X, Y), x
+    )
+    assert all(solver.extremes(embedding))
+
+
+def test_what_goes_to_it_has_its_inputs_checked_and_verified_as_they_stand():
+    model, solver = make_pipeline(PolynomialFeatures(), Ridge()).fit(FRAME, Y), Gurobi()
+    u, other = solver.variable(0, 1), Gurobi()
+    for stranger, message in ((other.variable(), "of this model"), (np.nan, "NaN")):
+        with pytest.raises(cl.InputError, match=message):
+            cl.embed(solver.model, model, [u, u, stranger])
+    total = 1 * u
+    embedding = cl.embed(solver.model, model, [u, u, total])
+    total += 1
+    solver.minimise(embedding.output.sum())
+    assert "feature 'c' in row 0 has changed" in embedding.verify().advice
+
+
+@pytest.mark.parametrize("row", [dict, pd.Series])
+def test_our_estimators_match_its_labelled_rows(row):
+    model, solver = cl.TobitRegressor(0, 1.5).fit(FRAME, Y.clip(0, 1.5)), Gurobi()
+    x = row({name: solver.variable(*[FRAME[name][0]] * 2) for name in "cab"})
+    handle = add_predictor_constr(solver.model, model, x)
+    assert solver.minimise(handle.output.sum()) == pytest.approx(model.predict(FRAME[:1])[0])

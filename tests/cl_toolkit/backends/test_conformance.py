@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 
 import cl_toolkit as cl
 from tests.cl_toolkit import zoo
-from tests.cl_toolkit.solvers import BACKENDS
+from tests.cl_toolkit.solvers import EVERY_BACKEND
 
-pytestmark = pytest.mark.parametrize("backend", BACKENDS)
+pytestmark = pytest.mark.parametrize("backend", EVERY_BACKEND)
 KINK = cl.TobitConstraint([1.0, 1.0], -1.0, feature_names=["a", "b"])
 
 
@@ -68,8 +68,9 @@ def test_a_refusal_leaves_the_model_untouched(backend):
         cl.embed(solver.model, KINK, [a, b])
     with pytest.raises(cl.InputError, match="affine"):
         cl.embed(solver.model, KINK, [a, "text"])
-    with pytest.raises(cl.InputError, match="not a variable of this model"):
-        cl.embed(solver.model, KINK, [a, other.variable(0, 1)])
+    if solver.owns_variables:
+        with pytest.raises(cl.InputError, match="not a variable of this model"):
+            cl.embed(solver.model, KINK, [a, other.variable(0, 1)])
     assert solver.counts() == before
 
 

@@ -22,9 +22,11 @@ from cl_toolkit.constraints.network_bounds import chord
 from cl_toolkit.constraints.network_lp import LP_BUDGET, Bounds, Polytope
 from cl_toolkit.formulation.affine import Floats, widen
 
-# Unless the caller decides, a layer also goes without linear programs if their number times their
-# nonzeros exceeds this: a convolution's programs are few, but large. It comes to a few seconds.
+# A convolution's linear programs are few, but large. So unless the caller decides, a layer also
+# goes without them if their number times their nonzeros exceeds this, which takes seconds...
 LP_WORK_BUDGET = 20_000_000
+# ...or if they have more columns than this. With 10,000, one layer took minutes.
+LP_MAX_COLUMNS = 3000
 # Substitution fills in its matrix, so it takes only so many functions times values at once.
 _CELLS_PER_CHUNK = 4_000_000
 
@@ -83,7 +85,11 @@ def _bound(boxes: list[_Box], function: Map, by_lp: bool | None, only_open: bool
     if by_lp is None:
         programs = 2 * sum(map(len, remaining))
         nonzeros = sum(layer.lead.weights.nnz for layer in boxes[0].layers)
-        by_lp = programs <= LP_BUDGET and programs * nonzeros <= LP_WORK_BUDGET
+        by_lp = (
+            programs <= LP_BUDGET
+            and programs * nonzeros <= LP_WORK_BUDGET
+            and function.weights.shape[1] <= LP_MAX_COLUMNS
+        )
     for box, ends, at in zip(boxes, bounds, remaining, strict=True):
         if by_lp and at.size:
             narrow(ends, at, box.by_lp(function.rows(at)))

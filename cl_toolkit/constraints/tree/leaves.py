@@ -4,11 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cl_toolkit.constraints.tree.layout import Layout
 from cl_toolkit.formulation.affine import Floats, Indices, Mask
+
+
+class Steps(NamedTuple):
+    """Steps on the ways from the roots down to the leaves."""
+
+    entry: Indices  # the entry of `Leaves` to which the step leads in the end
+    split: Indices  # the node at which it is taken
+    right: Mask  # whether it goes right
+
+    def where(self, wanted: Mask) -> Steps:
+        """Keep some of the steps."""
+        return Steps(self.entry[wanted], self.split[wanted], self.right[wanted])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +53,20 @@ class Leaves:
         """The first entry of each (row, tree)."""
         return np.flatnonzero(np.diff(self.choice, prepend=-1))
 
+    @cached_property
+    def rivals(self) -> Indices:
+        """For each entry, how many its (row, tree) has, itself included."""
+        return np.bincount(self.choice)[self.choice]
+
     def per_tree(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the least and the greatest of the entries' values in each (row, tree)."""
         return np.minimum.reduceat(values, self.starts), np.maximum.reduceat(values, self.starts)
 
     @cached_property
-    def steps(self) -> tuple[Indices, Indices, Mask]:
-        """The unsettled splits above each entry: (entry, split, went right)."""
-        entry, split, right = self.layout.paths(self.node)
-        open_ = self.divides[self.row[entry], split]
-        return entry[open_], split[open_], right[open_]
+    def steps(self) -> Steps:
+        """The steps above each entry at splits that its row's box does not settle."""
+        every = Steps(*self.layout.paths(self.node))
+        return every.where(self.divides[self.row[every.entry], every.split])
 
     def boxes(self, limit: Floats) -> tuple[Floats, Floats]:
         """Return each entry's box, as (entries, inputs), given the limit that each step sets."""
@@ -69,14 +86,12 @@ class Leaves:
         """
         low = high = value[self.node]
         if coef is not None:
-            slopes, (_, split, right) = coef[self.node], self.steps
-            ends = [
-                slopes * np.where(slopes == 0, 0.0, end[:, None, :])
-                for end in self.boxes(
-                    self.layout.cut[split] + np.where(right, -overshoot, overshoot)
-                )
-            ]
-            low, high = low + np.minimum(*ends).sum(axis=2), high + np.maximum(*ends).sum(axis=2)
+            slopes = coef[self.node]
+            past_split = np.where(self.steps.right, -overshoot, overshoot)
+            boxes = self.boxes(self.layout.cut[self.steps.split] + past_split)
+            ends = [slopes * np.where(slopes == 0, 0.0, end[:, None, :]) for end in boxes]
+            low = low + np.minimum(*ends).sum(axis=2)
+            high = high + np.maximum(*ends).sum(axis=2)
         shape = (len(self.lower), len(self.layout.roots), value.shape[1])
         return (
             self.per_tree(low)[0].reshape(shape).sum(axis=1),

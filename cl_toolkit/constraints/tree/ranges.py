@@ -7,76 +7,172 @@ lies within the range, and also ranges between two thresholds, gives a much tigh
 
 from __future__ import annotations
 
-import numpy as np
-from scipy import sparse
+from typing import NamedTuple
 
-from cl_toolkit.constraints.tree.leaves import Leaves
+import numpy as np
+
+from cl_toolkit.constraints.tree.leaves import Leaves, Steps
 from cl_toolkit.formulation.affine import Indices
 
 # The tighter rows grow with the square of a tree's leaves, so larger trees take the plain ones.
 MAX_TIGHT_LEAVES = 128
-_RANGES_PER_CHUNK = 4096
+OPEN = -1  # in place of a threshold, where a range has no start or no end
 
-Links = tuple[sparse.csr_array, Indices, Indices]
+# A set of one tree's leaves is a row of words, with a bit for each leaf.
+_WORD = np.dtype("<u8")
+_BITS = 64
 
 
-def link(leaves: Leaves, threshold: Indices) -> Links:
-    """Return, for each range, its leaves as a row and the thresholds at its two ends, or -1.
+class Ranges(NamedTuple):
+    """Ranges (start, end] between thresholds, each with some leaves that lie within it."""
+
+    start: Indices
+    end: Indices
+    members: Indices  # entries of `Leaves`, range after range
+    offsets: Indices  # range k has ``members[offsets[k] : offsets[k + 1]]``
+
+
+class _Spans(NamedTuple):
+    """For each leaf and each feature that it tests, the range that leads to it."""
+
+    group: Indices  # one number for each (row, tree, feature), rising from 0
+    entry: Indices
+    start: Indices  # a threshold, or OPEN
+    end: Indices  # a threshold, or one past them all
+
+
+def of(leaves: Leaves, threshold: Indices) -> list[Ranges]:
+    """Return the ranges of the small trees, and those of the large ones.
 
     `threshold` numbers the threshold of each of the leaves' steps, rising within a feature.
     """
-    entry = leaves.steps[0]
-    small = np.bincount(leaves.choice)[leaves.choice[entry]] <= MAX_TIGHT_LEAVES
-    parts = _by_range(leaves, threshold, small), _by_split(leaves, threshold, ~small)
-    members, after, before = zip(*parts, strict=True)
-    return sparse.vstack(members, format="csr"), np.concatenate(after), np.concatenate(before)
+    small = leaves.rivals[leaves.steps.entry] <= MAX_TIGHT_LEAVES
+    return [
+        find(leaves, leaves.steps.where(wanted), threshold[wanted])
+        for find, wanted in ((_by_span, small), (_by_split, ~small))
+        if wanted.any()
+    ]
 
 
-def _by_split(leaves: Leaves, threshold: Indices, wanted: np.ndarray) -> Links:
-    entry, split, right = (part[wanted] for part in leaves.steps)
-    branch = (leaves.row[entry] * len(leaves.layout.left) + split) * 2 + right
-    _, first, branch = np.unique(branch, return_index=True, return_inverse=True)
-    at, right = threshold[wanted][first], right[first]
-    shape = (len(first), len(leaves.node))
-    members = sparse.csr_array((np.ones(len(entry)), (branch, entry)), shape)
-    return members, np.where(right, at, -1), np.where(right, -1, at)
+def _by_split(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
+    """Take each side of each split, with the leaves under it."""
+    side = np.ravel_multi_index(
+        (leaves.row[steps.entry], steps.split, steps.right), (*leaves.divides.shape, 2)
+    )
+    order = np.argsort(side, kind="stable")
+    offsets = np.flatnonzero(_changes(side[order]))
+    one_step = order[offsets]
+    right = steps.right[one_step]
+    return Ranges(
+        start=np.where(right, threshold[one_step], OPEN),
+        end=np.where(right, OPEN, threshold[one_step]),
+        members=steps.entry[order],
+        offsets=np.append(offsets, len(order)),
+    )
 
 
-def _by_range(leaves: Leaves, threshold: Indices, wanted: np.ndarray) -> Links:
-    entry, split, right = (part[wanted] for part in leaves.steps)
-    at, beyond_all = threshold[wanted], threshold.max() + 1
+def _by_span(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
+    """Take each leaf's span, all above its start and all below its end, with the leaves within.
 
-    # One span for each leaf and feature that it tests, grouped by (row, tree, feature).
-    count = len(leaves.node)
-    group = leaves.choice[entry] * leaves.lower.shape[1] + leaves.layout.feature[split]
-    _, group = np.unique(group, return_inverse=True)
-    keys, span = np.unique(group * count + entry, return_inverse=True)
-    group, entry = np.divmod(keys, count)
-    after, before = np.full(len(keys), -1), np.full(len(keys), beyond_all)
-    np.maximum.at(after, span[right], at[right])
-    np.minimum.at(before, span[~right], at[~right])
+    The leaves within (s, t] are those that start at s or later, and also end at t or earlier.
+    """
+    no_end = threshold.max() + 1
+    spans = _spans(leaves, steps, threshold, no_end)
+    first_leaf = leaves.starts[leaves.choice[spans.entry]]
+    bit = spans.entry - first_leaf
+    # Negated, the latest start comes first, so that both sets grow along their lists.
+    starts = _Ladder.of(spans.group, -spans.start, bit, last=-OPEN)
+    ends = _Ladder.of(spans.group, spans.end, bit, last=no_end)
 
-    # The ranges: all values above a span's start, all below its end, and the span itself.
-    starts, ends = after >= 0, before < beyond_all
-    both = starts & ends & (after < before)
-    owner = np.concatenate([group[starts], group[ends], group[both]])
-    low = np.concatenate([after[starts], np.full(ends.sum(), -1), after[both]])
-    high = np.concatenate([np.full(starts.sum(), beyond_all), before[ends], before[both]])
-    order = np.lexsort((high, low, owner))
-    table = np.stack([owner, low, high])[:, order]
-    owner, low, high = table[:, np.diff(table, prepend=-2).any(axis=0)]
+    has_start = spans.start != OPEN
+    has_end = spans.end != no_end
+    has_both = has_start & has_end & (spans.start < spans.end)
+    candidates = [
+        (starts.of_span[has_start], ends.last_of_group[spans.group[has_start]]),
+        (starts.last_of_group[spans.group[has_end]], ends.of_span[has_end]),
+        (starts.of_span[has_both], ends.of_span[has_both]),
+    ]
+    shape = (len(starts.value), len(ends.value))
+    pairs, _ = _distinct(np.concatenate([np.ravel_multi_index(each, shape) for each in candidates]))
+    start, end = np.unravel_index(pairs, shape)
 
-    first, sizes = np.asarray(np.searchsorted(group, owner)), np.bincount(group)[owner]
-    blocks = [sparse.csr_array((0, count))]
-    for start in range(0, len(owner), _RANGES_PER_CHUNK):
-        # Try each range against every span of its group, in chunks that stay in the cache.
-        part = slice(start, start + _RANGES_PER_CHUNK)
-        size, offsets = sizes[part], np.append(0, np.cumsum(sizes[part]))
-        span = np.arange(offsets[-1]) + np.repeat(first[part] - offsets[:-1], size)
-        inside = np.flatnonzero(
-            (after[span] >= low[part].repeat(size)) & (before[span] <= high[part].repeat(size))
-        )
-        data = (np.ones(len(inside)), entry[span[inside]], np.searchsorted(inside, offsets))
-        blocks.append(sparse.csr_array(data, shape=(len(size), count)))
-    members = sparse.vstack(blocks, format="csr")
-    return members, low, np.where(high == beyond_all, -1, high)
+    within = starts.reached[start] & ends.reached[end]
+    first_leaf_of_group = first_leaf[_changes(spans.group)]
+    members, offsets = _listed(within, first_leaf_of_group[ends.group[end]])
+    end_threshold = np.where(ends.value[end] == no_end, OPEN, ends.value[end])
+    return Ranges(-starts.value[start], end_threshold, members, offsets)
+
+
+def _spans(leaves: Leaves, steps: Steps, threshold: Indices, no_end: int) -> _Spans:
+    """Intersect the steps that each leaf takes on each feature."""
+    tree_and_feature = np.ravel_multi_index(
+        (leaves.choice[steps.entry], leaves.layout.feature[steps.split]),
+        (len(leaves.starts), leaves.lower.shape[1]),
+    )
+    shape = (tree_and_feature.max() + 1, len(leaves.node))
+    keys, span = _distinct(np.ravel_multi_index((tree_and_feature, steps.entry), shape))
+    tree_and_feature, entry = np.unravel_index(keys, shape)
+    start = np.full(len(keys), OPEN)
+    end = np.full(len(keys), no_end)
+    np.maximum.at(start, span[steps.right], threshold[steps.right])
+    np.minimum.at(end, span[~steps.right], threshold[~steps.right])
+    return _Spans(np.cumsum(_changes(tree_and_feature)) - 1, entry, start, end)
+
+
+class _Ladder(NamedTuple):
+    """The distinct values that each group's spans have at one end, as rungs in rising order."""
+
+    group: Indices
+    value: Indices
+    reached: np.ndarray  # for each rung, the set of leaves on it or on a lower one of its group
+    of_span: Indices  # each span's rung
+    last_of_group: Indices
+
+    @classmethod
+    def of(cls, group: Indices, value: Indices, bit: Indices, last: int) -> _Ladder:
+        """Arrange spans by value. Every group also gets a rung at `last`, the greatest value."""
+        groups = np.arange(group[-1] + 1)
+        least = value.min()
+        shape = (len(groups), last - least + 1)
+        own = np.ravel_multi_index((group, value - least), shape)
+        top = np.ravel_multi_index((groups, last - least), shape)
+        keys, rung = _distinct(np.append(own, top))
+        of_span, last_of_group = np.split(rung, [len(own)])
+        rung_group, above_least = np.unravel_index(keys, shape)
+
+        # A leaf is on one rung of its group, so adding sets unites them. The running total wraps
+        # round, and taking off that of the earlier groups undoes it.
+        word, place = np.divmod(bit, _BITS)
+        on_rung = np.zeros((word.max() + 1, len(keys)), dtype=_WORD)
+        np.add.at(on_rung, (word, of_span), np.uint64(1) << place.astype(np.uint64))
+        running = np.cumsum(on_rung.T, axis=0)
+        before_group = (running - on_rung.T)[_changes(rung_group)]
+        reached = running - before_group[rung_group]
+        return cls(rung_group, above_least + least, reached, of_span, last_of_group)
+
+
+def _listed(sets: np.ndarray, first_leaf: Indices) -> tuple[Indices, Indices]:
+    """Spell out sets of leaves as (members, offsets). Bit 0 of a set is its `first_leaf`."""
+    sizes = np.bitwise_count(sets).sum(axis=1, dtype=np.intp)
+    as_bytes = np.ascontiguousarray(sets, dtype=_WORD).view(np.uint8)
+    is_member = np.unpackbits(as_bytes, axis=1, bitorder="little").view(bool)
+    first_bit = np.arange(len(sets)) * is_member.shape[1]
+    members = np.flatnonzero(is_member)
+    members += np.repeat(first_leaf - first_bit, sizes)
+    return members, np.append(0, np.cumsum(sizes))
+
+
+def _distinct(keys: Indices) -> tuple[Indices, Indices]:
+    """Return the distinct keys in order, and each key's place among them."""
+    # The keys come in long rising runs, on which this sort is five times as fast as np.unique's.
+    order = np.argsort(keys, kind="stable")
+    ordered = keys[order]
+    is_new = _changes(ordered)
+    place = np.empty_like(order)
+    place[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], place
+
+
+def _changes(ordered: Indices) -> np.ndarray:
+    """Mark the first of each run of equal numbers."""
+    return np.append(True, ordered[1:] != ordered[:-1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from cl_toolkit.constraints.tree import cuts
 from cl_toolkit.constraints.tree.layout import Layout
-from cl_toolkit.constraints.tree.leaves import Leaves
+from cl_toolkit.constraints.tree.leaves import Leaves, Steps
 from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
@@ -16,6 +16,16 @@ from cl_toolkit.formulation.builder import Formulation
 _SLACK = 1e-4
 # Outside these ranges, no gap is both negligible and clear to a solver.
 _LEAST_SPAN, _GREATEST_SPAN = 1e-5, 5e6
+
+
+@dataclass(frozen=True)
+class Divided:
+    """The inputs that thresholds divide."""
+
+    position: Indices  # flat position in the table of inputs
+    gap: Floats  # the separation that a solver must resolve
+    contested: Mask  # a row of the model holds it close to one of its thresholds
+    of_threshold: Indices  # for each threshold, its place among these inputs
 
 
 @dataclass(frozen=True)
@@ -29,10 +39,20 @@ class Thresholds:
     contested: Mask  # a row of the model holds the input close by
     of_step: Indices  # for each step of `Leaves.steps`, its threshold
 
+    def limits(self, steps: Steps) -> Floats:
+        """Return the value up to which each step lets its input come to the split."""
+        return np.where(steps.right, self.right[self.of_step], self.left[self.of_step])
+
+    def by_input(self) -> Divided:
+        """Group the thresholds by the input that they divide."""
+        position, first, owner = np.unique(self.input, return_index=True, return_inverse=True)
+        contested = np.logical_or.reduceat(self.contested, first)
+        return Divided(position, self.gap[first], contested, owner)
+
 
 def place(formulation: Formulation, inputs: Affine, leaves: Leaves, whole: Mask) -> Thresholds:
     """Merge equal splits, and place the gap at each."""
-    layout, (entry, step_split, _) = leaves.layout, leaves.steps
+    layout = leaves.layout
     row, split = np.nonzero(leaves.divides)
     position = row * inputs.shape[1] + layout.feature[split]
     formulation.require_bounds(inputs.take(np.unique(position)))
@@ -62,7 +82,8 @@ def place(formulation: Formulation, inputs: Affine, leaves: Leaves, whole: Mask)
     ranks[row, split] = rank
     gap = np.where(whole[position], 1.0, gap)
     contested = np.abs(pinned - cut) < _SLACK * span
-    return Thresholds(position, left, right, gap, contested, ranks[leaves.row[entry], step_split])
+    of_step = ranks[leaves.row[leaves.steps.entry], leaves.steps.split]
+    return Thresholds(position, left, right, gap, contested, of_step)
 
 
 def _warn_of_scale(

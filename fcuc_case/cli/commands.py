@@ -9,6 +9,7 @@ import typer
 
 import fcuc_case as fc
 from fcuc_case.cli import options as flag
+from fcuc_case.cli.defaults import Command, Group, settings_path
 from fcuc_case.cli.options import with_groups
 from fcuc_case.errors import InputError
 
@@ -17,6 +18,7 @@ RESULTS = Path("results")
 _ISLAND_FLAGS = ("units", "profiles", "storage", "availability", "pglib", "shedding")
 
 app = typer.Typer(
+    cls=Group,
     help="Schedule an island's generators, counting estimated load shedding (UFLS) as reserve.",
     add_completion=False,
     no_args_is_help=True,
@@ -24,7 +26,7 @@ app = typer.Typer(
 )
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def study(
     files: Files,
@@ -35,7 +37,7 @@ def study(
     estimator: flag.StudyEstimator = "tobit",
     dataset: flag.DatasetFile = None,
     full: Annotated[
-        bool, typer.Option("--full", help="Add every day, the sweep and every estimator.")
+        bool, typer.Option("--full/--no-full", help="Add every day, the sweep and every estimator.")
     ] = False,
     rivals: Annotated[bool, typer.Option(help="Compare estimators on unseen days.")] = True,
     as_json: flag.Json = False,
@@ -49,7 +51,7 @@ def study(
     output.show_study(result, fc.write_report(result, out), as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def schedule(
     files: Files,
@@ -73,7 +75,7 @@ def schedule(
     output.show_schedule(result, out, as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def dataset(
     files: Files,
@@ -101,7 +103,7 @@ def dataset(
     output.show_dataset(result, out, as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def fit(
     files: Files,
@@ -132,7 +134,7 @@ def fit(
     output.show_estimator(result, data, out, as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def simulate(
     files: Files,
@@ -140,7 +142,7 @@ def simulate(
     runner: "fc.Runner",
     saved: Annotated[
         Path | None,
-        typer.Argument(help="A saved schedule. By default one is solved.", metavar="[SCHEDULE]"),
+        typer.Argument(help="A saved schedule. By default one is solved.", metavar="SCHEDULE"),
     ] = None,
     day: flag.DayName = None,
     case: flag.Case = "III",
@@ -165,7 +167,7 @@ def simulate(
     output.show_simulation(result, fc.write_report(result, out), as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def seasons(
     files: Files,
@@ -178,7 +180,8 @@ def seasons(
     ] = None,
     estimator: flag.EstimatorOrFile = None,
     chained: Annotated[
-        bool, typer.Option("--chained", help="Start each day where the one before ended.")
+        bool,
+        typer.Option("--chained/--no-chained", help="Start each day where the one before ended."),
     ] = False,
     as_json: flag.Json = False,
 ) -> None:
@@ -193,7 +196,7 @@ def seasons(
         raise typer.Exit(3 if (result.table["status"] == "infeasible").all() else 1)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def sweep(
     files: Files,
@@ -218,7 +221,7 @@ def sweep(
     output.show_sweep(result, fc.write_report(result, out), as_json)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def compare(
     files: Files,
@@ -240,26 +243,51 @@ def compare(
     output.show_comparison(result, fc.write_report(result, out), as_json)
 
 
-@app.command()
-def init(folder: Annotated[Path, typer.Argument(help="Where to write.", metavar="DIR")]) -> None:
+@app.command(cls=Command)
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to write.", metavar="DIR")],
+    example: Annotated[
+        bool,
+        typer.Option("--example", help="An invented island with wind, a battery and maintenance."),
+    ] = False,
+) -> None:
     """Write commented templates for your own island."""
-    for path in fc.write_templates(folder):
+    for path in fc.write_templates(folder, example=example):
         print(f"Wrote {path}")
-    print(f"Edit them, then run: fcuc check --config {folder / 'settings.toml'}")
+    advice = "Run: fcuc study" if example else "Edit them, then run: fcuc check"
+    print(f"{advice} --config {folder / 'settings.toml'}")
 
 
-@app.command()
+@app.command(cls=Command)
 @with_groups
 def check(
     files: Files,
-    folder: Annotated[
-        Path | None, typer.Argument(help="A folder from `fcuc init`.", metavar="[DIR]")
+    settings: Annotated[
+        Path | None, typer.Argument(help="A folder from `fcuc init`.", metavar="DIR")
     ] = None,
+    plot: Annotated[
+        bool, typer.Option(help="Draw the profiles as understood, with their repairs.")
+    ] = False,
+    out: flag.Folder = RESULTS,
 ) -> None:
     """Validate an island's files, and say what was understood."""
-    if folder and not files["config"]:
-        files["config"] = folder / "settings.toml" if folder.is_dir() else folder
-    print(fc.describe_island(fc.load_island(**files)))
+    from fcuc_case.reading.loading import read_island
+    from fcuc_case.reading.report import Report
+
+    if settings and not files["config"]:
+        files["config"] = settings_path(settings)
+    report = Report()
+    island = read_island(report, **files)
+    report.warn()
+    print(fc.describe_island(island))
+    if plot:
+        from fcuc_case.reporting.check_figure import profiles_figure
+        from fcuc_case.reporting.style import render
+        from fcuc_case.storage.folder import OutputFolder
+
+        picture = render(lambda: profiles_figure(island, report.marks))
+        for path in OutputFolder(out).publish({"profiles.png": picture}).values():
+            print(f"Wrote {path}")
 
 
 def _resuming(runner: "fc.Runner", out: Path) -> "fc.Runner":

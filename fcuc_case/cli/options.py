@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import fcuc_case as fc
+from fcuc_case.cli.defaults import ISLAND_PANEL, settings_path
 
 
 def _option(panel: str | None, text: str, *names: str, **more: Any) -> Any:
@@ -17,7 +18,7 @@ def _option(panel: str | None, text: str, *names: str, **more: Any) -> Any:
 
 
 def _file(text: str) -> Any:
-    return _option("Island", text, metavar="FILE", show_default=False)
+    return _option(ISLAND_PANEL, text, metavar="FILE", show_default=False)
 
 
 _NAMES = "paper, tobit, linear, tree, tobit-state, linear-tree, mlp, analytical, preventive"
@@ -43,7 +44,12 @@ EstimatorOrFile = Annotated[
 StudyEstimator = Annotated[str, _option(None, _ESTIMATOR, metavar="NAME|FILE")]
 EstimatorList = Annotated[
     list[str] | None,
-    _option(None, f"{_ESTIMATOR} Repeat it for more. By default all.", "--estimator"),
+    _option(
+        None,
+        f"{_ESTIMATOR} Repeat it for more. By default all.",
+        "--estimator",
+        metavar="NAME|FILE",
+    ),
 ]
 DatasetFile = Annotated[
     Path | None, _option(None, "Fit on this file from `fcuc dataset`.", metavar="FILE")
@@ -53,7 +59,7 @@ Refine = Annotated[
     _option(None, "Refit on the optimiser's schedules. By default only tobit-state is."),
 ]
 Folder = Annotated[Path, _option(None, "The folder for the results.", metavar="DIR")]
-Json = Annotated[bool, _option(None, "Print one JSON object alone.", "--json")]
+Json = Annotated[bool, _option(None, "Print one JSON object alone.", "--json/--no-json")]
 
 
 def files(
@@ -62,28 +68,33 @@ def files(
     ] = None,
     profiles: Annotated[Path | None, _file("Demand and renewables. By default synthetic.")] = None,
     scheme: Annotated[Path | None, _file("The relay stages. By default La Palma's.")] = None,
-    config: Annotated[Path | None, _file("The settings, as `fcuc init` writes them.")] = None,
+    config: Annotated[Path | None, _file("The settings file, or its folder.")] = None,
     storage: Annotated[Path | None, _file("Batteries, flywheels and pumped plants.")] = None,
     availability: Annotated[Path | None, _file("What is out, derated or must run.")] = None,
     pglib: Annotated[Path | None, _file("A pglib-uc instance, in place of the tables.")] = None,
     shedding: Annotated[
         str | None,
-        _option("Island", "What counts as shed. By default optimal.", metavar="optimal|relays"),
+        _option(ISLAND_PANEL, "What counts as shed. By default optimal.", metavar="optimal|relays"),
     ] = None,
     gaps: Annotated[
         str | None,
         _option(
-            "Island", "For flaws in the profiles. By default refuse.", metavar="refuse|skip|fill"
+            ISLAND_PANEL,
+            "For flaws in the profiles. By default refuse.",
+            metavar="refuse|skip|fill",
         ),
     ] = None,
     decimal: Annotated[
-        str | None, _option("Island", "The decimal mark, if a table leaves it open.", metavar=".|,")
+        str | None,
+        _option(ISLAND_PANEL, "The decimal mark, if a table leaves it open.", metavar=".|,"),
     ] = None,
     date_order: Annotated[
-        str | None, _option("Island", "The order in dates such as 03/04/2025.", metavar="dmy|mdy")
+        str | None,
+        _option(ISLAND_PANEL, "The order in dates such as 03/04/2025.", metavar="dmy|mdy"),
     ] = None,
 ) -> dict[str, Any]:
     """Collect the arguments of `load_island`."""
+    config = config and settings_path(config)
     return dict(locals())
 
 
@@ -92,7 +103,9 @@ def options(
         float | None,
         _option("Solving", "The price of shedding. By default 100000.", metavar="EUR_PER_MW"),
     ] = None,
-    curtail: Annotated[bool, _option("Solving", "Allow curtailment.", "--curtail")] = False,
+    curtail: Annotated[
+        bool, _option("Solving", "Allow curtailment.", "--curtail/--no-curtail")
+    ] = False,
     method: Annotated[str, _option("Solving", "auto, patterns, milp or printed.")] = "auto",
     solver: Annotated[str, _option("Solving", "highs, gurobi or scip.")] = "highs",
     gap: Annotated[float, _option("Solving", "The relative gap to prove.")] = 1e-4,
@@ -116,7 +129,9 @@ def runner(
     scheduler: Annotated[
         str | None, _option("Running", "Run on this Dask scheduler.", metavar="ADDRESS")
     ] = None,
-    quiet: Annotated[bool, _option("Running", "Show no progress bars.", "--quiet")] = False,
+    quiet: Annotated[
+        bool, _option("Running", "Show no progress bars.", "--quiet/--no-quiet")
+    ] = False,
 ) -> "fc.Runner":
     """Build the runner."""
     return fc.Runner(jobs=jobs, scheduler=scheduler, progress=not quiet)

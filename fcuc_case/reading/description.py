@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from fcuc_case.arrays import Bools, Floats
 from fcuc_case.reading.report import counted
 from fcuc_case.system import asset_rules, rules
 from fcuc_case.system.days import SERIES
 from fcuc_case.system.island import Island, Unit
 from fcuc_case.system.timetable import timetable
 
+_ROUNDING_MW = 1e-9
 _SHEDDINGS = {
     "optimal": "the least that makes an outage safe",
     "relays": "what the relay stages drop",
@@ -43,6 +45,7 @@ def describe_island(island: Island) -> str:
         "scheme": _scheme(island),
         "settings": _settings(island),
         "periods that cannot be served": _unserved(island),
+        "periods with a surplus": _surplus(island),
         "notes": iter(island.notes),
     }
     blocks = []
@@ -184,21 +187,32 @@ def _settings(island: Island) -> Iterator[str]:
 
 
 def _unserved(island: Island) -> Iterator[str]:
-    storage_mw = sum(battery.power_mw for battery in island.batteries if not battery.reserve_only)
-    capacity = island.column("p_max_mw").sum() + storage_mw
-    least = island.column("p_min_mw").min()
-    for sign, bound, cause, cure in (
-        (1, capacity, "above the capacity", "Check that both are in MW, or add units."),
-        (-1, least, "under the least minimum output", "Allow curtailment, or lower a minimum."),
-    ):
-        found = []
-        for day in island.days:
-            # A surplus is only what cannot be curtailed or stored.
-            taken_mw = day.must_take_mw if sign < 0 and day.must_take_mw else day.renewables_mw
-            net = np.subtract(day.demand_mw, taken_mw)
-            slack_mw = storage_mw if sign < 0 else 0.0
-            for period in np.flatnonzero(sign * (net - bound) > slack_mw + 1e-9):
-                found.append(f"{day.name} period {period + 1} ({net[period]:g} MW)")
-        if found:
-            yield f"Net demand is {cause}, {bound:g} MW, in {counted(len(found), 'period')}. {cure}"
-            yield f"  {rules.listing(found, 10)}"
+    capacity_mw = island.column("p_max_mw").sum() + _shifting_mw(island)
+    if found := _periods(island, lambda net_mw: net_mw > capacity_mw + _ROUNDING_MW):
+        cause = f"Net demand is above the capacity, {capacity_mw:g} MW"
+        cure = "Check that both are in MW, or add units."
+        yield f"{cause}, in {counted(len(found), 'period')}. {cure}"
+        yield f"  {rules.listing(found, 10)}"
+
+
+def _surplus(island: Island) -> Iterator[str]:
+    least_mw = island.column("p_min_mw").min()
+    lowest_mw = least_mw - _shifting_mw(island)
+    if found := _periods(island, lambda net_mw: net_mw < lowest_mw - _ROUNDING_MW):
+        cause = f"Net demand is under the least minimum output, {least_mw:g} MW"
+        yield f"{cause}, in {counted(len(found), 'period')}. They need curtailment to be allowed."
+        yield f"  {rules.listing(found, 10)}"
+
+
+def _shifting_mw(island: Island) -> float:
+    return sum(battery.power_mw for battery in island.batteries if not battery.reserve_only)
+
+
+def _periods(island: Island, test: Callable[[Floats], Bools]) -> list[str]:
+    """Name the periods whose net demand passes a test."""
+    found = []
+    for day in island.days:
+        net_mw = np.subtract(day.demand_mw, day.renewables_mw)
+        for period in np.flatnonzero(test(net_mw)):
+            found.append(f"{day.name} period {period + 1} ({net_mw[period]:g} MW)")
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import tomllib
@@ -71,13 +72,13 @@ class SettingsFile:
         """
         maps = self.maps.get(table, [])
         if given is None and maps and maps[0].file:
-            return [(self._beside(one.file), self._options(table, one)) for one in maps]
+            return [(self.beside(one.file), self._options(table, one)) for one in maps]
         named = self.sections["files"].get(table)
-        path = self._beside(named) if given is None and named else given
+        path = self.beside(named) if given is None and named else given
         general = next((one for one in maps if not one.file), None)
         return [] if path is None else [(path, self._options(table, general))]
 
-    def _beside(self, name: str) -> Path:
+    def beside(self, name: str) -> Path:
         """Resolve a path. A relative one starts at the settings file."""
         return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
 
@@ -107,12 +108,12 @@ class SettingsFile:
         for key in [key for key in found if key not in choices]:
             if where and key in _KEYS:
                 cure = "Move it above the first line in square brackets."
-            elif not where and key in _FILE_KEYS:
+            elif where in ((), ("run",)) and key in _FILE_KEYS:
                 cure = "Move it under the line [files]."
             elif near := nearest(key, choices):
                 cure = f"Did you mean {near}?"
             else:
-                cure = f"Choose from: {', '.join(choices[:12])}."
+                cure = f"Choose from: {rules.listing(choices, 12 if where == ('files',) else 40)}."
             self.fault((*where, key), f"there is no such setting here. {cure}")
             del found[key]
 
@@ -175,6 +176,9 @@ def build_settings(
     taken = [key for key in rules.SETTINGS_RANGES if key not in file.values]
     if taken and file.path.name:
         file.report.note(file.path.name, f"defaults taken: {', '.join(taken)}.")
+    if run := file.sections["run"]:
+        given = ", ".join(f"{key} = {json.dumps(value, default=str)}" for key, value in run.items())
+        file.report.note(file.path.name, f"commands take these defaults from [run]: {given}.")
     return settings
 
 

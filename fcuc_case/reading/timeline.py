@@ -187,15 +187,19 @@ def _stamps_end_periods(
         return True
     if _TITLE_OF_START.search(title):
         return False
-    edges = {(rows[0].wall_s % DAY_S, rows[-1].wall_s % DAY_S) for rows in (written, moved)}
-    like_ends = (step, 0) in edges
-    like_starts = (0, DAY_S - step) in edges
-    if like_ends and like_starts and step < DAY_S:
+    as_written, as_moved = ((p[0].wall_s % DAY_S, p[-1].wall_s % DAY_S) for p in (written, moved))
+    like_ends = (step, 0)
+    like_starts = (0, DAY_S - step)
+    if as_written == like_ends and as_moved != like_starts:
+        return True
+    # Whole days of one zone look like ends in the next zone, so a move proves nothing.
+    if like_ends in (as_written, as_moved):
+        option = setting('stamps = "start"')
         table.doubt(
-            "its stamps make whole days as starts in one zone, and as ends in the other. They are "
-            f"""read as starts. Confirm that with {setting('stamps = "start"')}, or give "end"."""
+            "its stamps are read as the starts of their periods, though as ends they would make "
+            f'whole days. Confirm that with {option}, or give "end".'
         )
-    return like_ends and not like_starts
+    return False
 
 
 def _close_at_midnight(

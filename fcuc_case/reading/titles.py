@@ -132,7 +132,7 @@ def tell_ignored(table: Table, layout: Layout, numeric: Collection[int]) -> None
                 f"the column {quoted(title)} is ignored. If it holds {key}, say so in the "
                 f"settings file; if not, list it there under ignore:{lines}"
             )
-        elif position in numeric and not _HARMLESS.fullmatch(fold(title)):
+        elif position in numeric and not _is_harmless(title):
             suspects.append(title)
     if suspects:
         listed = ", ".join(map(toml_text, suspects[:30]))
@@ -147,6 +147,10 @@ def tell_ignored(table: Table, layout: Layout, numeric: Collection[int]) -> None
         )
     if unused:
         table.note(f"columns ignored: {rules.listing(map(quoted, unused.values()))}.")
+
+
+def _is_harmless(title: str) -> bool:
+    return bool(_HARMLESS.fullmatch(fold(title))) or title.lower().endswith(("_id", " id"))
 
 
 def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:

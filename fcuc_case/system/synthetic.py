@@ -8,6 +8,7 @@ they give 10-12% of the energy.
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import random
 from numbers import Integral
@@ -38,6 +39,11 @@ _SEASONS = {
 _WEEK = (1.0, 1.0, 1.0, 1.0, 1.0, 0.94, 0.89)
 _HOURS = np.arange(1, 25)
 _SOLAR_NOON_H = 13.5
+
+_A_MONDAY = dt.date(2025, 6, 2)
+_SMALL_SHARE = 0.225  # of La Palma's demand, for a peak of 8 MW
+_SMALL_WIND_MW = 7.0
+_WEATHER_CYCLE_H = 88  # no multiple of a day, so that the wind peaks at another hour each time
 
 
 def synthetic_profiles(seed: int = 0, days_per_season: int = 7) -> tuple[Day, ...]:
@@ -89,6 +95,38 @@ def synthetic_year(seed: int = 0) -> tuple[Day, ...]:
     for season, shape in _SEASONS.items():
         for index in range(shape.days):
             days.append(_day(f"{season}-{index + 1}", shape, len(days), f"year {seed}"))
+    return tuple(days)
+
+
+def windy_week(seed: int = 0) -> tuple[Day, ...]:
+    """Generate seven dated days for a small island with 7 MW of wind and 3 MW of solar.
+
+    The demand and the sun have the shapes of a summer week above. The wind swings between calm and
+    full power over a few days, and its larger farm gives 60% of it.
+    """
+    summer = _SEASONS["summer"]
+    rng = random.Random(f"windy {seed}")
+    days = []
+    gust = 0.0
+    for index, level in enumerate(_WEEK):
+        demand = _weekday_demand(summer, rng) * level * _SMALL_SHARE
+        solar = _solar(summer._replace(solar_mw=2.4), rng).round(2)
+        shares = []
+        for hour in 24 * index + _HOURS:
+            gust = 0.85 * gust + rng.uniform(-0.1, 0.1)
+            shares.append(0.45 + 0.35 * math.sin(2 * math.pi * hour / _WEATHER_CYCLE_H) + gust)
+        wind = (_SMALL_WIND_MW * np.clip(shares, 0, 1)).round(2)
+        days.append(
+            Day(
+                str(_A_MONDAY + dt.timedelta(days=index)),
+                demand.round(2),
+                wind + solar,
+                synthetic=True,
+                wind_mw=wind,
+                solar_mw=solar,
+                largest_plant_mw=(0.6 * wind).round(2),
+            )
+        )
     return tuple(days)
 
 

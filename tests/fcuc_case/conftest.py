@@ -1,6 +1,7 @@
 import pytest
 
 import fcuc_case as fc
+from benchmarks.measuring import published_island, write_profiles
 
 
 @pytest.fixture(scope="session")
@@ -10,7 +11,13 @@ def island():
 
 @pytest.fixture(scope="session")
 def real_island(reference_data):
-    return fc.load_island(profiles=reference_data / "profiles.csv")
+    return published_island(reference_data)
+
+
+@pytest.fixture(scope="session")
+def real_profiles(real_island, tmp_path_factory):
+    """The authors' series as a table, for the command line."""
+    return write_profiles(real_island, tmp_path_factory.mktemp("published"))
 
 
 @pytest.fixture(scope="session")

@@ -4,16 +4,16 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import pytest
 
 import fcuc_case as fc
 
 
-def test_schedule_prints_one_json_object(fcuc, reference_data):
-    profiles = reference_data / "profiles.csv"
+def test_schedule_prints_one_json_object(fcuc, real_profiles):
     words = ["--day", "summer-4", "--estimator", "paper", "--case", "III", "--json"]
-    code, printed, _ = fcuc("schedule", "--profiles", profiles, *words)
+    code, printed, _ = fcuc("schedule", "--profiles", real_profiles, *words)
     found = json.loads(printed)
     assert code == 0
     assert found["objective_eur"] == pytest.approx(69_771.11 + 738.74, abs=0.02)
@@ -50,7 +50,8 @@ def test_the_templates_check_and_schedule_like_the_built_in_island(fcuc, island)
     assert (code, "G11" in printed, "synthetic" in printed) == (0, True, True)
     found = json.loads(fcuc("schedule", "--config", "mine/settings.toml", "--json")[1])
     assert found["synthetic_profiles"]
-    expected = fc.schedule(island, found["day"]).objective_eur
+    running = replace(island, settings=fc.Settings(running_start=True))
+    expected = fc.schedule(running, found["day"]).objective_eur
     assert found["objective_eur"] == pytest.approx(expected, rel=1e-4)
 
 

@@ -36,6 +36,8 @@ def test_made_up_tables(tmp_path, place, encoding):
 
 
 def test_the_published_series_are_those_of_the_profiles(reference_data):
+    if not (reference_data / "profiles.csv").exists():
+        pytest.skip("FCUC_REFERENCE_DATA holds no converted table")
     converted = load_island(profiles=reference_data / "profiles.csv").days
     for published, day in zip(read_published_series(reference_data), converted, strict=True):
         assert published.name == day.name

@@ -22,6 +22,8 @@ def test_the_built_in_island():
 
 def test_the_reference_files_read_as_pandas_reads_them(reference_data):
     paths = [reference_data / name for name in ("units.csv", "profiles.csv", "ufls_scheme.csv")]
+    if not all(path.exists() for path in paths):
+        pytest.skip("FCUC_REFERENCE_DATA holds no converted tables")
     island, built_in = load_island(*paths), load_island()
     assert (island.units, island.relays) == (built_in.units, built_in.relays)
     for key, column in pd.read_csv(paths[0], index_col="unit").items():
@@ -82,6 +84,8 @@ def test_the_examples_in_the_settings_template_are_valid(tmp_path):
     config.write_text(
         "\n".join(line.removeprefix("# ") if " = " in line else line for line in lines)
     )
+    save(tmp_path, "storage.csv", "name,power_mw,energy_mwh\nB,1,2")
+    save(tmp_path, "availability.csv", "unit,status,day\nB,out,winter-1")
     settings = load_island(config=config).settings
     assert settings.initial_state["G7"].output_mw == 8
     assert settings.unit_outages_per_year == {"G11": 4}

@@ -106,7 +106,10 @@ def test_a_doubtful_reading_gets_a_warning(tmp_path, content, words, names):
         (CLEAN.replace("10.5,", ""), "row 2: it has 7 cells"),
         (CLEAN.replace("10.5", ""), "row 2, column p_max_mw: the cell is empty"),
         (CLEAN + "Source: us\n", "row 4: it holds only 'Source: us'"),
-        (text([HEADER, ["", "kW", "kW"] + [""] * 5, *ROWS]), "its title says MW, and the row under it kW"),
+        (
+            text([HEADER, ["", "kW", "kW"] + [""] * 5, *ROWS]),
+            "its title says MW, and the row under it kW",
+        ),
         (text([[*HEADER, "notes"], [*ROWS[0], '"open'], ROWS[1]]), "row 2: a quote"),
         (text([[*HEADER, "notes"], [*ROWS[0], '"open'], [*ROWS[1], '6" pipe']]), "row 2: a quote"),
         (CLEAN.encode() + b"\xff", "row 4: this is not utf-8"),

@@ -96,6 +96,8 @@ def test_clock_changes(tmp_path, zone, first, hours, step_min, ending, form):
     if form == "utc":
         times = [time.astimezone(dt.UTC) for time in times]
     files = f'time_zone = "{zone}"' if form in ("utc", "wall with zone") else ""
+    if form == "utc":  # in another zone, the first and last stamps do not show start or end
+        files += f'\nstamps = "{"end" if ending else "start"}"'
     island = load(
         tmp_path, files, profiles=spelled(times, "%F %R" if "wall" in form else "%F %R%z")
     )

@@ -1,6 +1,7 @@
 import datetime as dt
 import zipfile
 
+import openpyxl
 import pytest
 
 from fcuc_case.system import limits
@@ -21,6 +22,13 @@ TABLE = [HEADER, *ROWS]
 SHEET = "xl/worksheets/sheet1.xml"
 
 
+@pytest.fixture(params=["short", "long"])
+def either_reader(request, monkeypatch):
+    """Long workbooks are read by another library."""
+    if request.param == "long":
+        monkeypatch.setattr("fcuc_case.reading.workbook._LONG_SHEET_BYTES", 0)
+
+
 def edited(folder, old, new, part=SHEET):
     path = folder / "edited.xlsx"
     with (
@@ -33,6 +41,7 @@ def edited(folder, old, new, part=SHEET):
     return path
 
 
+@pytest.mark.usefixtures("either_reader")
 def test_one_workbook_holds_all_three_tables(tmp_path):
     path = workbook(
         tmp_path / "island.xlsx",
@@ -55,6 +64,7 @@ def test_rival_sheets_need_the_option(tmp_path):
     assert load(tmp_path, units=workbook(path, old=TABLE[:2], Units=TABLE)).units == UNITS
 
 
+@pytest.mark.usefixtures("either_reader")
 def test_cells_are_read_as_their_user_sees_them(tmp_path):
     rows = [
         ["stage", "frequency_hz", "delay_s", "load_percent"],
@@ -66,6 +76,7 @@ def test_cells_are_read_as_their_user_sees_them(tmp_path):
     assert [(stage.name, stage.load_percent) for stage in relays] == [("007", 7), ("=1+1", 5)]
 
 
+@pytest.mark.usefixtures("either_reader")
 def test_a_formula_gives_its_stored_value_and_never_a_default(tmp_path):
     assert (
         load(tmp_path, units=edited(tmp_path, b"<v>10.5</v>", b"<f>21/2</f><v>10.5</v>")).units
@@ -75,6 +86,7 @@ def test_a_formula_gives_its_stored_value_and_never_a_default(tmp_path):
     assert "row 2, column min_up_h: '=2*2' is a formula" in refusal(tmp_path, units=path)
 
 
+@pytest.mark.usefixtures("either_reader")
 def test_true_dates_and_times(tmp_path):
     times = [t.replace(tzinfo=None) for t in moments("2025-04-03", 2)[:-1]]
     drift, midnight = dt.timedelta(milliseconds=3), dt.datetime(1900, 1, 1)
@@ -97,6 +109,7 @@ def test_true_dates_and_times(tmp_path):
         assert shape(island) == {"2025-04-03": 24, "2025-04-04": 24}
 
 
+@pytest.mark.usefixtures("either_reader")
 def test_a_wrongly_stated_size_loses_no_row(tmp_path):
     assert load(tmp_path, units=edited(tmp_path, b'ref="A1:H3"', b'ref="A1:B2"')).units == UNITS
 
@@ -124,3 +137,23 @@ def test_damaged_and_oversized_workbooks(tmp_path, monkeypatch, old, new, words)
 def test_a_truncated_workbook(tmp_path):
     data = workbook(tmp_path / "a.xlsx", s=TABLE).read_bytes()
     assert "damaged" in refusal(tmp_path, units=data[:-100])
+
+
+@pytest.mark.usefixtures("either_reader")
+def test_midnight_in_a_workbook_dated_from_1904(tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    book.active.append(["date", "time", "demand_mw"])
+    for hour in range(24):
+        book.active.append([dt.date(2025, 1, 5), (hour + 1) / 24, hour])
+        book.active.cell(hour + 2, 2).number_format = "hh:mm"
+    book.save(tmp_path / "a.xlsx")
+    assert shape(load(tmp_path, profiles=tmp_path / "a.xlsx")) == {"2025-01-05": 24}
+
+
+@pytest.mark.usefixtures("either_reader")
+def test_a_far_cell_or_an_error_is_never_lost(tmp_path):
+    far = b'<row r="900000"><c r="XFD900000"><v>1</v></c></row></sheetData>'
+    assert "row 900000" in refusal(tmp_path, units=edited(tmp_path, b"</sheetData>", far))
+    path = workbook(tmp_path / "a.xlsx", s=[[*HEADER, "min_up_h"], [*ROWS[0], "#REF!"]])
+    assert "'#REF!' is not a number" in refusal(tmp_path, units=path)

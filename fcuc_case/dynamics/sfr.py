@@ -95,14 +95,19 @@ class _Lag(NamedTuple):
     new: float
 
 
-def discretise(island: Island, longest_step_s: float = LABEL_STEP_S) -> Sfr:
-    """Choose a step short enough for the fleet's fastest swing, and a horizon for its slowest."""
-    settings = island.settings
-    if not settings.frequency_data:
+def require_frequency_data(island: Island) -> None:
+    """Refuse a fleet whose inertia and governors are unknown."""
+    if not island.settings.frequency_data:
         raise InputError(
             "The island has no inertia or governor data, so no outage can be simulated. "
             "Give them in the units table, or keep to the plain case."
         )
+
+
+def discretise(island: Island, longest_step_s: float = LABEL_STEP_S) -> Sfr:
+    """Choose a step short enough for the fleet's fastest swing, and a horizon for its slowest."""
+    require_frequency_data(island)
+    settings = island.settings
     lags_s = [unit.governor_a1_s for unit in island.units]
     lags_s += [battery.response_s for battery in island.batteries]
     settling_s = min(max(3 * max(lags_s), 60.0), 600.0)

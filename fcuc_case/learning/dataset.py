@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,14 @@ from pydantic import BaseModel
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics.labels import simulated_ufls
 from fcuc_case.dynamics.points import OperatingPoints
-from fcuc_case.errors import InputError
+from fcuc_case.dynamics.sfr import require_frequency_data
+from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.learning.clustering import representatives
 from fcuc_case.learning.features import feature_table
 from fcuc_case.learning.sampling import cheapest_points, default_step_mw
 from fcuc_case.runner import Runner
 from fcuc_case.storage.documents import read_document, write_document
-from fcuc_case.system.island import Island
+from fcuc_case.system.island import Island, asset_names
 from fcuc_case.system.serialization import island_to_dict, stored_island
 
 KIND = "dataset"
@@ -28,16 +30,16 @@ _MOST_HELD_OUT = 1_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dataset:
-    """Operating points, with the simulated optimal shedding of each outage.
+    """Operating points, with the simulated shedding of each outage.
 
     Attributes
     ----------
     island : Island
-        The island that they belong to.
+        The island that they belong to. Its settings say which shedding the labels count.
     points : OperatingPoints
         The points that were kept.
-    ufls_mw : ndarray, shape (points, units)
-        The labels; 0 for an offline unit.
+    ufls_mw : ndarray, shape (points, assets)
+        The labels; 0 for an offline asset.
     held_out : ndarray of bool, shape (points,)
         Points set aside before clustering, for tests alone.
     generated : int
@@ -81,7 +83,8 @@ def build_dataset(
     Parameters
     ----------
     island : Island
-        The fleet. Its days give only the range of the demand and the mean of the renewables.
+        The fleet. Its days give the range of the demand, the renewables, and what is out,
+        derated or must run.
     points : int
         How many points to generate, if the grid holds so many.
     step_mw : float, optional
@@ -92,7 +95,7 @@ def build_dataset(
     cluster : bool
         Keep one point for each k-means cluster, or else keep all.
     seed : int
-        The seed of the clustering and of the held-out points.
+        The seed of the batteries' states, of the clustering and of the held-out points.
     runner : Runner, optional
         Where the labelling runs.
 
@@ -109,14 +112,15 @@ def build_dataset(
         raise InputError(f"The shortfall is {shortfall}. Give a share from 0 to 1.")
     if not 0 <= seed < 2**32:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 to {2**32 - 1}.")
+    require_frequency_data(island)
     runner = runner or Runner()
     step_mw = default_step_mw(island) if step_mw is None else step_mw
-    pool = cheapest_points(island, step_mw, points, shortfall, runner)
+    pool = cheapest_points(island, step_mw, points, shortfall, runner, seed)
     shuffled = np.random.default_rng(seed).permutation(len(pool))
     test, train = map(np.sort, np.split(shuffled, [min(len(pool) // 5, _MOST_HELD_OUT)]))
     errors: dict[int, float] = {}
     if cluster:
-        chosen, errors = representatives(pool.dispatch_mw[train], seed, runner)
+        chosen, errors = representatives(_coordinates_mw(pool)[train], seed, runner)
         train = train[chosen]
     kept = pool[np.r_[train, test]]
     return Dataset(
@@ -132,8 +136,39 @@ def build_dataset(
     )
 
 
+def _coordinates_mw(points: OperatingPoints) -> Floats:
+    """Place points by their outputs, and by what each ceiling lacks of its highest."""
+    if points.ceiling_mw is None:
+        return points.dispatch_mw
+    lacking_mw = points.online * (points.ceiling_mw.max(axis=0) - points.ceiling_mw)
+    return np.hstack([points.dispatch_mw, lacking_mw[:, lacking_mw.any(axis=0)]])
+
+
+def labelled_for(island: Island, dataset: Dataset, runner: Runner) -> Dataset:
+    """Label a dataset again, with a warning, if it counts other shedding than the island does."""
+    stored = dataset.island
+    shedding = island.settings.shedding
+    if stored.settings.shedding != shedding:
+        cause = f"shedding = {stored.settings.shedding}, and the island has shedding = {shedding}"
+    elif shedding == "relays" and stored.relays != island.relays:
+        cause = "other relay stages than the island's"
+    else:
+        return dataset
+    warnings.warn(
+        f"The dataset was labelled with {cause}. Its points are labelled again for the island. "
+        "To keep those labels, build the dataset for this island.",
+        FcucWarning,
+        stacklevel=3,
+    )
+    wanted = replace(
+        stored, relays=island.relays, settings=replace(stored.settings, shedding=shedding)
+    )
+    labels = simulated_ufls(wanted, dataset.points, runner=runner)
+    return replace(dataset, island=wanted, ufls_mw=labels)
+
+
 class _Record(BaseModel):
-    """The tables are flat and list online units alone, which keeps large files small."""
+    """The tables are flat and list online assets alone, which keeps large files small."""
 
     island: dict[str, Any]
     generated: int
@@ -146,6 +181,7 @@ class _Record(BaseModel):
     online: list[str]
     dispatch_mw: list[float]
     ufls_mw: list[float]
+    ceiling_mw: list[float] | None = None  # from version 2
 
 
 _SCALARS = ("generated", "step_mw", "shortfall", "seed")
@@ -154,6 +190,7 @@ _SCALARS = ("generated", "step_mw", "shortfall", "seed")
 def dataset_payload(dataset: Dataset) -> dict[str, Any]:
     """Return what a dataset file holds."""
     online = dataset.points.online
+    ceiling_mw = dataset.points.ceiling_mw
     return {name: getattr(dataset, name) for name in _SCALARS} | {
         "island": island_to_dict(dataset.island),
         "clustering_error": dataset.clustering_error.to_dict(),
@@ -162,6 +199,7 @@ def dataset_payload(dataset: Dataset) -> dict[str, Any]:
         "online": [row.tobytes().decode() for row in online.astype(np.uint8) + ord("0")],
         "dispatch_mw": dataset.points.dispatch_mw[online],
         "ufls_mw": dataset.ufls_mw[online],
+        "ceiling_mw": None if ceiling_mw is None else ceiling_mw[online],
     }
 
 
@@ -202,21 +240,29 @@ def load_dataset(path: str | Path) -> Dataset:
     """
     record = read_document(path, KIND, _Record)
     island = stored_island(record.island, path)
+    assets = len(asset_names(island))
     flags = "".join(record.online)
     if (
-        {len(row) for row in record.online} != {len(island.units)}
+        {len(row) for row in record.online} != {assets}
         or not set(flags) <= {"0", "1"}
         or not len(record.online) == len(record.demand_mw) == len(record.held_out)
         or not flags.count("1") == len(record.dispatch_mw) == len(record.ufls_mw)
+        or (record.ceiling_mw is not None and len(record.ceiling_mw) != len(record.ufls_mw))
     ):
         raise InputError(f"{path} has tables that do not fit each other. Build the dataset again.")
-    online = np.frombuffer(flags.encode(), dtype=np.uint8).reshape(-1, len(island.units)) > ord("0")
-    dispatch, ufls = np.zeros(online.shape), np.zeros(online.shape)
-    dispatch[online], ufls[online] = record.dispatch_mw, record.ufls_mw
+    online = np.frombuffer(flags.encode(), dtype=np.uint8).reshape(-1, assets) > ord("0")
+
+    def table(values: list[float]) -> Floats:
+        whole = np.zeros(online.shape)
+        whole[online] = values
+        return whole
+
+    ceiling_mw = None if record.ceiling_mw is None else table(record.ceiling_mw)
+    demand_mw = np.array(record.demand_mw)
     return Dataset(
         island=island,
-        points=OperatingPoints(online, dispatch, np.array(record.demand_mw)),
-        ufls_mw=ufls,
+        points=OperatingPoints(online, table(record.dispatch_mw), demand_mw, ceiling_mw),
+        ufls_mw=table(record.ufls_mw),
         held_out=np.array(record.held_out),
         clustering_error=_error_curve(record.clustering_error),
         **{name: getattr(record, name) for name in _SCALARS},

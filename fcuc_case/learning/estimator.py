@@ -29,6 +29,11 @@ _DYNAMIC_COLUMNS = (
     "p_max_mw p_min_mw base_mva inertia_s gain_pu governor_b1_s governor_a1_s governor_a2_s2"
 )
 _DYNAMIC_SETTINGS = "nominal_hz floor_hz threshold_hz threshold_time_s damping_pu shed_delay_s"
+# A battery's energy reaches the labels only through the ceilings of a point.
+_BATTERY_COLUMNS = "power_mw gain_mw_hz response_s deadband_hz inertia_mws"
+_STAGE_COLUMNS = (
+    "frequency_hz delay_s load_percent rocof_frequency_hz rocof_hz_s rocof_delay_s breaker_s"
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,7 +52,7 @@ class Estimator:
     preventive : bool
         The output is instead a score, and an outage is allowed only where it is at least 0.
     fleet : str, optional
-        A fingerprint of the fleet and frequency criterion that it was fitted for.
+        A fingerprint of the fleet, storage, criterion and shedding that it was fitted for.
     ranges : mapping of str to (float, float)
         The least and greatest value of each feature in training.
     days : tuple of str
@@ -146,7 +151,25 @@ def fleet_fingerprint(island: Island) -> str:
     """Hash what the labels depend on. Names, order and costs do not count."""
     units = zip(*(island.column(name).round(9) for name in _DYNAMIC_COLUMNS.split()), strict=True)
     settings = [round(getattr(island.settings, name), 9) for name in _DYNAMIC_SETTINGS.split()]
-    return digest(sorted(units), settings)[:16]
+    # An island without these keeps the fingerprint that stored estimators hold.
+    extras = _extras(island)
+    return digest(sorted(units), settings, *[extras] * bool(extras))[:16]
+
+
+def _extras(island: Island) -> dict[str, list[list[float]]]:
+    """List what the paper's model of the frequency leaves out, by how a message calls it."""
+    valves = [unit for unit in island.units if unit.governor_limit == "valve"]
+    stages = island.relays if island.settings.shedding == "relays" else ()
+    kinds: dict[str, tuple[Sequence[Any], str]] = {
+        "storage": (island.batteries, _BATTERY_COLUMNS),
+        "governors limited at the valve": (valves, _DYNAMIC_COLUMNS),
+        "shedding by relays": (stages, _STAGE_COLUMNS),
+    }
+    return {
+        kind: sorted([round(getattr(one, key) or 0.0, 9) for key in keys.split()] for one in parts)
+        for kind, (parts, keys) in kinds.items()
+        if parts
+    }
 
 
 def day_fingerprint(day: Day) -> str:
@@ -157,10 +180,17 @@ def day_fingerprint(day: Day) -> str:
 def doubts(estimator: Estimator, island: Island, outages: pd.DataFrame) -> list[str]:
     """Say why an estimator's answers for these outages may not hold."""
     found = []
+    extras = " and ".join(_extras(island))
     if estimator.fleet not in (None, fleet_fingerprint(island)):
+        hint = f", or without this island's {extras}" if extras else ""
         found.append(
-            f"The estimator {estimator.name} was fitted for another fleet or frequency criterion. "
-            "Fit one for this island with `fcuc fit`."
+            f"The estimator {estimator.name} was fitted for another fleet or frequency criterion"
+            f"{hint}. Fit one for this island with `fcuc fit`."
+        )
+    if extras and estimator.fleet is None and "critical_mw" in estimator.features:
+        found.append(
+            f"The estimator {estimator.name} rests on equations (2) and (3), which leave out this "
+            f"island's {extras}. Trust the simulated UFLS, or use --estimator best."
         )
     for name, (low, high) in estimator.ranges.items():
         margin = _RANGE_MARGIN * (high - low) + 1e-6

@@ -81,3 +81,12 @@ def test_a_damaged_file_is_refused_or_usable(kind, tmp_path):
             use.get(kind, lambda e: e.predict(rows))(READERS[kind](path))
             refused -= 1
     assert 150 < refused < 300
+
+
+def test_a_version_2_dataset_keeps_its_ceilings():
+    dataset = fc.load_dataset(DATA / "dataset_v2.json")
+    assert set(dataset.outages["unit"]) == {*"ABCD", "store", "largest plant"}
+    assert 5.0 in dataset.points.ceiling_mw[:, 2]
+    assert dataset.ufls_mw.sum() > 0
+    labels = fc.simulated_ufls(dataset.island, dataset.points)
+    assert labels == pytest.approx(dataset.ufls_mw, abs=0.01)

@@ -26,21 +26,7 @@ def tgov1(name, p_max, p_min, mva, inertia, gain, t1, t2, t3):
     return unit(name, p_max, p_min_mw=p_min, base_mva=mva, inertia_s=inertia, gain_pu=gain, **lags)
 
 
-@pytest.mark.parametrize(
-    ("dispatch_mw", "andes_hz", "clipped_hz"),
-    [
-        ([6, 6, 4, 8, 3], 49.730, 49.730),
-        ([11.5, 6, 4, 8, 6], 49.405, 49.416),
-        pytest.param(
-            [10.5, 10.5, 7, 17.5, 6],
-            49.162,
-            49.456,
-            marks=pytest.mark.xfail(reason="One bus gives 49.138, as does solve_ivp", strict=True),
-        ),
-    ],
-)
-def test_the_valve_gives_the_nadirs_of_andes(dispatch_mw, andes_hz, clipped_hz):
-    """ANDES 2.0.0 ran GENCLS and TGOV1 on an AC network, with a load of constant power."""
+def nadir_hz(dispatch_mw, limit):
     units = [
         tgov1("A", 12, 3, 15, 2.5, 20, 0.3, 0, 0.7),
         tgov1("B", 12, 3, 15, 2.0, 25, 0.2, 0, 1.0),
@@ -48,11 +34,34 @@ def test_the_valve_gives_the_nadirs_of_andes(dispatch_mw, andes_hz, clipped_hz):
         tgov1("D", 20, 4, 25, 5.0, 20, 0.4, 0.5, 2.0),
         tgov1("E", 8, 1, 10, 2.0, 20, 0.3, 0, 0.7),
     ]
+    island = fc.Island([replace(u, governor_limit=limit) for u in units], ())
     points = fc.OperatingPoints([[True] * 5], [dispatch_mw], [sum(dispatch_mw)])
-    for limit, expected_hz in (("valve", andes_hz), ("output", clipped_hz)):
-        island = fc.Island([replace(u, governor_limit=limit) for u in units], ())
-        table, _ = simulate_outages(island, points, relays=False)
-        assert table["nadir_hz"].iloc[-1] == pytest.approx(expected_hz, abs=0.02)
+    return simulate_outages(island, points, relays=False)[0]["nadir_hz"].iloc[-1]
+
+
+ROOMY, ONE_FULL, ALL_FULL = [6, 6, 4, 8, 3], [11.5, 6, 4, 8, 6], [10.5, 10.5, 7, 17.5, 6]
+COARSE = pytest.mark.xfail(
+    reason="We give 49.138. At a coarse step, ANDES lets outputs pass their limits.", strict=True
+)
+
+
+@pytest.mark.parametrize(
+    ("dispatch_mw", "andes_hz"),
+    [
+        (ROOMY, 49.730),
+        (ONE_FULL, 49.405),
+        pytest.param(ALL_FULL, 49.162, marks=COARSE),
+        (ALL_FULL, 49.142),  # with no losses, and a step of 0.003 s
+    ],
+)
+def test_the_valve_gives_the_nadirs_of_andes(dispatch_mw, andes_hz):
+    """ANDES 2.0.0 ran GENCLS and TGOV1 on an AC network, with a load of constant power."""
+    assert nadir_hz(dispatch_mw, "valve") == pytest.approx(andes_hz, abs=0.02)
+
+
+def test_the_limit_matters_only_once_it_is_reached():
+    assert nadir_hz(ROOMY, "output") == pytest.approx(nadir_hz(ROOMY, "valve"), abs=1e-4)
+    assert nadir_hz(ALL_FULL, "output") == pytest.approx(49.456, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ OMLT reads trees from ONNX. That graph and its network definitions are made outs
 while our conversion counts in ours. Both use big-M formulations.
 """
 
-import argparse
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+import toolkit_problem as problem
 from omlt import OmltBlock
 from omlt.gbt import GBTBigMFormulation, GradientBoostedTreeModel
 from omlt.neuralnet import NetworkDefinition, ReluBigMFormulation
@@ -24,19 +24,16 @@ from results import publish
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
-from toolkit_problem import BUDGET, FEATURES, friedman, outcome, ratio
+from toolkit_problem import BUDGET, FEATURES, OUR_LIMIT_S, Run, friedman
 
 import cl_toolkit as cl
 
 BOX = dict.fromkeys(range(FEATURES), (0.0, 1.0))
+PEER_LIMIT_S = 6.0  # five instances of each case then take about two minutes
 CASES = {
     "50 boosted trees, depth 4": GradientBoostingRegressor(n_estimators=50, max_depth=4),
-    "200 boosted trees, depth 3": GradientBoostingRegressor(n_estimators=200, max_depth=3),
-    "80 boosted trees, depth 5": GradientBoostingRegressor(n_estimators=80, max_depth=5),
-    "Forest of 20, depth 6": RandomForestRegressor(n_estimators=20, max_depth=6),
+    "Forest of 20, depth 5": RandomForestRegressor(n_estimators=20, max_depth=5),
     "Network 64": MLPRegressor(hidden_layer_sizes=(64,)),
-    "Network 32 x 32": MLPRegressor(hidden_layer_sizes=(32, 32)),
-    "Network 20 x 20 x 20": MLPRegressor(hidden_layer_sizes=(20, 20, 20)),
     "Network 32 x 32 x 32": MLPRegressor(hidden_layer_sizes=(32, 32, 32)),
 }
 
@@ -100,8 +97,9 @@ def with_ours(fitted: Any, model: Any) -> tuple[list, Any]:
     return list(model.x.values()), cl.embed(model, fitted, model.x).output[0, 0]
 
 
-def maximise(build: Callable[..., Any], fitted: Any, limit_s: float) -> tuple[float, bool, str]:
-    start, model = perf_counter(), pyo.ConcreteModel()
+def maximise(build: Callable[..., Any], fitted: Any, limit_s: float) -> Run:
+    start = perf_counter()
+    model = pyo.ConcreteModel()
     x, y = build(model)
     model.budget = pyo.Constraint(expr=sum(x) <= BUDGET)
     model.goal = pyo.Objective(expr=y, sense=pyo.maximize)
@@ -109,34 +107,33 @@ def maximise(build: Callable[..., Any], fitted: Any, limit_s: float) -> tuple[fl
         model, time_limit=limit_s, load_solutions=False, raise_exception_on_nonoptimal_result=False
     )
     seconds = perf_counter() - start
-    proven = result.termination_condition == TerminationCondition.convergenceCriteriaSatisfied
-    text = outcome(proven, result.incumbent_objective, result.objective_bound)
-    if result.incumbent_objective is not None:
-        result.solution_loader.load_vars()
-        error = abs(model.goal() - fitted.predict([[each.value for each in x]])[0])
-        text += f", error {error:.0e}"
-    return seconds, proven, text
+    if result.incumbent_objective is None:
+        return Run(seconds, finished=False, gap=np.inf)
+    result.solution_loader.load_vars()
+    return Run(
+        seconds,
+        finished=result.termination_condition == TerminationCondition.convergenceCriteriaSatisfied,
+        gap=problem.relative_gap(result.incumbent_objective, result.objective_bound),
+        error=abs(model.goal() - fitted.predict([[each.value for each in x]])[0]),
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit", type=float, default=25.0, help="seconds for each solve")
-    limit_s = parser.parse_args().time_limit
+    settings = problem.settings(__doc__, PEER_LIMIT_S)
     warnings.simplefilter("ignore", ConvergenceWarning)
-    data, table = friedman(), []
-    small = MLPRegressor(hidden_layer_sizes=(2, 2), max_iter=1, random_state=0).fit(*data)
+    small = MLPRegressor(hidden_layer_sizes=(2, 2), max_iter=1, random_state=0).fit(*friedman(0))
     for build in (partial(with_ours, small), partial(with_omlt, *omlt_network(small))):
-        maximise(build, small, limit_s)  # so that neither is timed on its imports
+        maximise(build, small, settings.time_limit)  # so that neither is timed on its imports
+    table = []
     for name, estimator in CASES.items():
-        fitted = estimator.set_params(random_state=0).fit(*data)
-        peer_model = (omlt_network if hasattr(fitted, "coefs_") else omlt_trees)(fitted)
-        ours_s, ours_proven, ours = maximise(partial(with_ours, fitted), fitted, limit_s)
-        peer_s, peer_proven, peer = maximise(partial(with_omlt, *peer_model), fitted, limit_s)
-        faster = ratio(peer_s, ours_s, peer_proven, ours_proven)
-        table.append([name, f"{ours_s:.2f}", ours, f"{peer_s:.2f}", peer, faster])
-        print(*table[-1], sep=" | ", flush=True)
-    result = "status, objective, gap, error to predict"
-    header = ["Model", "Ours (s)", f"Our {result}", "OMLT (s)", f"Its {result}", "Times faster"]
+        ours, peer = [], []
+        for seed in settings.seeds:
+            fitted = estimator.set_params(random_state=seed).fit(*friedman(seed))
+            definition = (omlt_network if hasattr(fitted, "coefs_") else omlt_trees)(fitted)
+            ours.append(maximise(partial(with_ours, fitted), fitted, OUR_LIMIT_S))
+            peer.append(maximise(partial(with_omlt, *definition), fitted, settings.time_limit))
+        table.append(problem.solve_row(name, ours, peer))
+    header = problem.solve_header("OMLT", settings.time_limit)
     publish(__file__, header, table, ["highspy", "pyomo", "omlt"])
 
 

@@ -2,26 +2,36 @@
 
 from __future__ import annotations
 
-import math
+import sys
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fcuc_case.dynamics.labels import simulated_ufls
-from fcuc_case.dynamics.points import OperatingPoints
 from fcuc_case.errors import InfeasibleError, InputError, SolverError
 from fcuc_case.learning.estimator import Estimator, doubts
-from fcuc_case.learning.features import feature_table
+from fcuc_case.learning.features import FEATURES, feature_table
+from fcuc_case.model.problem import FREQUENCY_RULES, Problem
 from fcuc_case.scheduling.audit import Audit, audit
 from fcuc_case.scheduling.diagnosis import explain
-from fcuc_case.scheduling.methods import METHODS, choose_method, solve
-from fcuc_case.scheduling.milp.solvers import require_solver
-from fcuc_case.scheduling.problem import Effort, Problem, Solution, relative_gap
+from fcuc_case.scheduling.points import points_of
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.solving.methods import METHODS, choose_method, solve
+from fcuc_case.solving.milp.solvers import require_solver
+from fcuc_case.solving.outcome import Effort, Solution, Status, relative_gap
 from fcuc_case.system.island import Island
 
 CASES = ("I", "II", "III")
+PLAIN = "plain"
+
+# Finite stand-ins, since neither an estimator nor a stored file takes infinity.
+_NO_INERTIA_HZ_S = 1e3
+_NO_BOUND_EUR = -1e15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,13 +45,15 @@ class Options:
     curtail : bool
         Allow renewables to be curtailed.
     method : {"auto", "patterns", "milp", "printed"}
-        ``auto`` takes ``patterns`` if they fit in memory, and else ``milp``.
+        ``auto`` takes ``patterns`` if they support the problem and fit in memory, and else ``milp``.
     solver : {"highs", "gurobi", "scip"}
         The solver of the day's MILP, where the method needs one.
     gap : float
         The relative gap to prove.
     time_limit_s : float
         When to stop a day's solve and return the best schedule, with its gap. May be infinite.
+    solver_log : bool
+        Show the log of the MILP solver on standard error.
     """
 
     ufls_cost_eur_mw: float | None = None
@@ -50,6 +62,7 @@ class Options:
     solver: str = "highs"
     gap: float = 1e-4
     time_limit_s: float = 300.0
+    solver_log: bool = False
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -71,9 +84,10 @@ class Task:
     case: str
     estimator: Estimator | None
     options: Options
+    extend: Callable[[Any], object] | None = None
 
     def __post_init__(self) -> None:
-        check_case(self.case)
+        check_case(self.case, self.island)
 
     @property
     def price_eur_mw(self) -> float:
@@ -81,84 +95,116 @@ class Task:
         given = self.options.ufls_cost_eur_mw
         return self.island.settings.ufls_cost_eur_mw if given is None else float(given)
 
-    @property
+    @cached_property
     def problem(self) -> Problem:
         """The problem that the case poses."""
-        estimator = None if self.case == "I" else self.estimator
-        price = self.price_eur_mw if self.case == "III" else 0.0
-        return Problem(self.island, self.island.days[0], estimator, price, self.options.curtail)
+        return Problem(
+            island=self.island,
+            day=self.island.days[0],
+            estimator=None if self.case in ("I", PLAIN) else self.estimator,
+            ufls_cost_eur_mw=self.price_eur_mw if self.case == "III" else 0.0,
+            curtail=self.options.curtail,
+            waived=FREQUENCY_RULES if self.case == PLAIN else frozenset(),
+            extend=self.extend,
+        )
 
 
-def check_case(case: str) -> None:
-    """Refuse an unknown case."""
-    if case not in CASES:
-        raise InputError(f"No case is named {case!r}. Choose one of: {', '.join(CASES)}.")
+def check_case(case: str, island: Island) -> None:
+    """Refuse an unknown case, or one that the island lacks the data for."""
+    if case not in (*CASES, PLAIN):
+        raise InputError(f"No case is named {case!r}. Choose one of: {', '.join(CASES)}, plain.")
+    if case != PLAIN and not island.settings.frequency_data:
+        raise InputError(
+            f"Case {case} needs each unit's inertia and governor, which this fleet does not "
+            "give. Use --case plain."
+        )
 
 
 def solve_day(task: Task) -> Schedule:
     """Return the task's schedule, or raise why there is none."""
-    options, problem = task.options, task.problem
-    effort = Effort(options.solver, options.gap, options.time_limit_s)
-    found, method = solve(problem, choose_method(problem, options.method), effort)
+    options = task.options
+    problem = task.problem
+    method = choose_method(problem, options.method)
+    effort = Effort(options.solver, options.gap, options.time_limit_s, options.solver_log)
+    found, method = solve(problem, method, effort)
     seconds = time.perf_counter() - effort.started
-    if math.isinf(found.bound_eur) and found.bound_eur > 0:
+    if options.solver_log and method == "patterns":
+        print("The pattern search needed no solver. For a log, use --method milp.", file=sys.stderr)
+    if found.status is Status.INFEASIBLE:
         raise InfeasibleError(explain(problem, options.solver))
-    if found.online is None or found.dispatch_mw is None:
+    if found.plan is None:
         raise SolverError(
             f"The method {method} found no schedule for {problem.day.name}, Case {task.case}, in "
             f"{seconds:.0f} s. Raise --time-limit, or use --method auto."
         )
-    checked = _audit(problem, found)
-    limits = task.island.column("p_min_mw"), task.island.column("p_max_mw")
-    dispatch = np.clip(found.dispatch_mw, *limits) * found.online
-    points = OperatingPoints(found.online, dispatch, np.array(problem.day.demand_mw))
-    outages, estimated = feature_table(task.island, points), np.zeros(problem.shape)
+    return _schedule(task, found, method, seconds)
+
+
+def _schedule(task: Task, found: Solution, method: str, seconds: float) -> Schedule:
+    """Audit a solution, and estimate and simulate its outages."""
+    assert found.plan is not None
+    island = task.island
+    problem = task.problem
+    online = found.plan.online
+    dispatch_mw = np.clip(found.plan.dispatch_mw, *problem.output_mw) * online
+    points = points_of(island, problem.day, online, dispatch_mw)
+    outages = feature_table(island, points)
+    checked = _audit(task, found, outages)
+    estimated_mw = np.zeros(problem.shape)
     if task.estimator and len(outages) and not task.estimator.preventive:
-        estimated[points.online] = task.estimator.predict(outages)
-    objective = checked.operation_cost_eur + checked.ufls_cost_eur
-    proven = relative_gap(objective, found.bound_eur) <= options.gap + 1e-8
+        # Only the plain case can leave an outage no inertia, and so no finite RoCoF.
+        estimated_mw[online] = task.estimator.predict(outages.replace(np.inf, _NO_INERTIA_HZ_S))
+    simulated_mw = np.zeros(problem.shape)
+    if island.settings.frequency_data:
+        simulated_mw = simulated_ufls(island, points)
+    objective_eur = checked.operation_cost_eur + checked.ufls_cost_eur + found.plan.extension_eur
+    proven = relative_gap(objective_eur, found.bound_eur) <= task.options.gap + 1e-8
     return Schedule(
-        island=task.island,
+        island=island,
         case=task.case,
         estimator=task.estimator.name if task.estimator else "none",
         ufls_cost_eur_mw=task.price_eur_mw,
-        curtail=options.curtail,
+        curtail=problem.may_curtail,
         operation_cost_eur=checked.operation_cost_eur,
         ufls_cost_eur=checked.ufls_cost_eur,
-        bound_eur=min(max(found.bound_eur, 0.0), objective),
+        extension_cost_eur=found.plan.extension_eur,
+        bound_eur=float(np.clip(found.bound_eur, _NO_BOUND_EUR, objective_eur)),
         status="optimal" if proven else "time limit",
         method=method,
-        solver="none" if method == "patterns" else options.solver,
+        solver="none" if method == "patterns" else task.options.solver,
         solve_seconds=seconds,
-        warnings=tuple(doubts(problem.estimator, task.island, outages))
-        if problem.estimator
-        else (),
+        warnings=tuple(doubts(problem.estimator, island, outages)) if problem.estimator else (),
         _points=points,
-        _estimated_mw=estimated,
-        _simulated_mw=simulated_ufls(task.island, points),
+        _estimated_mw=estimated_mw,
+        _simulated_mw=simulated_mw,
     )
 
 
-def _audit(problem: Problem, found: Solution) -> Audit:
-    assert found.online is not None
-    assert found.dispatch_mw is not None
+def _audit(task: Task, found: Solution, outages: pd.DataFrame) -> Audit:
+    assert found.plan is not None
+    problem = task.problem
     checked = audit(
         problem.island,
         problem.day,
-        found.online.tolist(),
-        found.dispatch_mw.tolist(),
+        found.plan.online.tolist(),
+        found.plan.dispatch_mw.tolist(),
         problem.estimator,
         problem.ufls_cost_eur_mw,
         problem.curtail,
+        plain=task.case == PLAIN,
+        given_features={name: outages[name].to_numpy() for name in FEATURES},
     )
-    cost = checked.operation_cost_eur + checked.ufls_cost_eur
-    slack = 1e-6 * cost + 1e-4
-    if abs(cost - found.objective_eur) > slack:
-        mismatch = f"it costs {cost:.4f} EUR, and the model says {found.objective_eur:.4f}"
-        checked = replace(checked, violations=[*checked.violations, mismatch])
-    if checked.violations:
+    violations = list(checked.violations)
+    cost_eur = checked.operation_cost_eur + checked.ufls_cost_eur
+    claimed_eur = found.objective_eur - found.plan.extension_eur
+    if abs(cost_eur - claimed_eur) > 1e-6 * cost_eur + 1e-4:
+        violations.append(f"it costs {cost_eur:.4f} EUR, and the model says {claimed_eur:.4f}")
+    if violations:
+        cure = "Try another --method, and please report this."
+        if task.extend:
+            cure = "An extension may add rows and costs, but may not lift the island's own."
         raise SolverError(
             f"The schedule of {problem.day.name} failed its audit and is withheld: "
-            f"{'; '.join(checked.violations[:5])}. Try another --method, and please report this."
+            f"{'; '.join(violations[:5])}. {cure}"
         )
     return checked

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -15,10 +16,12 @@ from fcuc_case.arrays import Floats
 from fcuc_case.dynamics.points import OperatingPoints
 from fcuc_case.errors import InputError
 from fcuc_case.learning.features import feature_table
-from fcuc_case.scheduling.problem import relative_gap
+from fcuc_case.scheduling.points import points_of, stored_mwh
+from fcuc_case.solving.outcome import relative_gap
 from fcuc_case.storage.documents import read_document, write_document
-from fcuc_case.system.costs import outage_chance
-from fcuc_case.system.island import Day, Island, UnitState
+from fcuc_case.system.costs import outage_chance, rested_h
+from fcuc_case.system.fleet import battery_columns
+from fcuc_case.system.island import Day, Island, UnitState, asset_names
 from fcuc_case.system.serialization import island_to_dict, stored_island
 
 KIND = "schedule"
@@ -50,7 +53,7 @@ class Schedule:
     island : Island
         The island, with this day alone and the state that the day started from.
     case : str
-        ``"I"``, ``"II"`` or ``"III"``.
+        ``"I"``, ``"II"``, ``"III"`` or ``"plain"``.
     estimator : str
         The estimator's name. Case I reports its estimates but does not use them.
     ufls_cost_eur_mw : float
@@ -59,6 +62,8 @@ class Schedule:
         Whether renewables could be curtailed.
     operation_cost_eur, ufls_cost_eur : float
         The two parts of the objective: running and starts, and equation (12).
+    extension_cost_eur : float
+        What the costs that ``extend`` added come to; else 0.
     bound_eur : float
         No schedule has a lower objective.
     status : str
@@ -84,6 +89,7 @@ class Schedule:
     solver: str
     solve_seconds: float
     warnings: tuple[str, ...]
+    extension_cost_eur: float = 0.0
     _points: OperatingPoints = field(repr=False)
     _estimated_mw: Floats = field(repr=False)
     _simulated_mw: Floats = field(repr=False)
@@ -95,33 +101,46 @@ class Schedule:
 
     @property
     def points(self) -> OperatingPoints:
-        """The state of the fleet in each period."""
+        """The state of every asset in each period: the units, the batteries, the plant."""
         return self._points
 
     @property
     def online(self) -> pd.DataFrame:
         """The commitment: a row a period, counted from 1, and a column a unit."""
-        return self._by_unit(self._points.online)
+        return self._table(self._points.online[:, : len(self.island.units)], self.island.names)
 
     @property
     def dispatch_mw(self) -> pd.DataFrame:
         """The outputs, laid out like `online`."""
-        return self._by_unit(self._points.dispatch_mw)
+        outputs_mw = self._points.dispatch_mw[:, : len(self.island.units)]
+        return self._table(outputs_mw, self.island.names)
+
+    @property
+    def storage_mw(self) -> pd.DataFrame:
+        """Each battery's output, positive when it discharges: a row a period."""
+        outputs_mw = self._points.dispatch_mw[:, battery_columns(self.island)]
+        return self._table(outputs_mw, [battery.name for battery in self.island.batteries])
+
+    @property
+    def stored_mwh(self) -> pd.DataFrame:
+        """Each battery's energy at the end of each period."""
+        levels_mwh = stored_mwh(self.island, self.day.step_h, self._points.dispatch_mw)[1:]
+        return self._table(levels_mwh, [battery.name for battery in self.island.batteries])
 
     @property
     def outages(self) -> pd.DataFrame:
-        """A row for each online unit of each period: its outage's features and shedding."""
+        """A row for each online asset of each period: its outage's features and shedding."""
         table = feature_table(self.island, self._points).rename(columns={"point": "period"})
         return table.assign(
             period=table["period"] + 1,
             estimated_ufls_mw=self._estimated_mw[self._points.online],
-            simulated_ufls_mw=self._simulated_mw[self._points.online],
+            simulated_ufls_mw=self._known_mw[self._points.online],
         )
 
     @property
     def objective_eur(self) -> float:
-        """The operation cost plus the UFLS cost."""
-        return self.operation_cost_eur + self.ufls_cost_eur
+        """The operation cost plus the UFLS cost, and any cost of an extension."""
+        return self.operation_cost_eur + self.ufls_cost_eur + self.extension_cost_eur
 
     @property
     def gap(self) -> float:
@@ -135,13 +154,13 @@ class Schedule:
 
     @property
     def simulated_ufls_mw(self) -> float:
-        """The simulated optimal shedding, summed in the same way."""
-        return float(self._simulated_mw.sum())
+        """The simulated shedding, summed in the same way. NaN without frequency data."""
+        return float(self._known_mw.sum())
 
     @property
     def realised_cost_eur(self) -> float:
         """The operation cost plus the simulated shedding at its price, in every case."""
-        expected_mw = self._simulated_mw.sum(axis=0) @ outage_chance(self.island, self.day.step_h)
+        expected_mw = self._known_mw.sum(axis=0) @ outage_chance(self.island, self.day.step_h)
         return self.operation_cost_eur + self.ufls_cost_eur_mw * float(expected_mw)
 
     @property
@@ -150,8 +169,11 @@ class Schedule:
         states = {}
         for k, unit in enumerate(self.island.units):
             online = self._points.online[::-1, k]
-            on, before = bool(online[0]), self.island.settings.initial_state.get(unit.name)
-            before = before or UnitState()
+            on = bool(online[0])
+            unstated = UnitState()
+            if self.island.settings.running_start:
+                unstated = UnitState(bool(online[-1]), rested_h(unit))
+            before = self.island.settings.initial_state.get(unit.name, unstated)
             hours = np.cumprod(online == on).sum() * self.day.step_h
             hours += before.hours if (online == before.on).all() else 0.0
             states[unit.name] = UnitState(on, float(hours), float(self._points.dispatch_mw[-1, k]))
@@ -168,14 +190,19 @@ class Schedule:
         head = {"day": self.day.name, "synthetic_profiles": self.day.synthetic}
         return head | {name: getattr(self, name) for name in SUMMARY}
 
-    def _by_unit(self, values: Any) -> pd.DataFrame:
+    @property
+    def _known_mw(self) -> Floats:
+        """The simulated shedding, or NaN where nothing could be simulated."""
+        return self._simulated_mw * (1.0 if self.island.settings.frequency_data else math.nan)
+
+    def _table(self, values: Any, names: list[str]) -> pd.DataFrame:
         periods = pd.RangeIndex(1, len(values) + 1, name="period")
-        return pd.DataFrame(values, index=periods, columns=self.island.names, copy=True)
+        return pd.DataFrame(values, index=periods, columns=names, copy=True)
 
 
 class _Record(BaseModel):
     island: dict[str, Any]
-    case: Literal["I", "II", "III"]
+    case: Literal["I", "II", "III", "plain"]
     estimator: str
     ufls_cost_eur_mw: float
     curtail: bool
@@ -187,6 +214,7 @@ class _Record(BaseModel):
     solver: str
     solve_seconds: float
     warnings: tuple[str, ...]
+    extension_cost_eur: float = 0.0
     online: list[list[bool]]
     dispatch_mw: list[list[float]]
     estimated_ufls_mw: list[list[float]]
@@ -247,13 +275,13 @@ def load_schedule(path: str | Path) -> Schedule:
     demand = island.days[0].demand_mw if island.days else ()
     tables = record.online, record.dispatch_mw, record.estimated_ufls_mw, record.simulated_ufls_mw
     if not demand or any(
-        [len(row) for row in table] != [len(island.units)] * len(demand) for table in tables
+        [len(row) for row in table] != [len(asset_names(island))] * len(demand) for table in tables
     ):
         raise InputError(f"{path} has tables that do not fit its island. Schedule the day again.")
     online, dispatch, estimated, simulated = (np.array(table) for table in tables)
     return Schedule(
         island=island,
-        _points=OperatingPoints(online, dispatch, np.array(demand)),
+        _points=points_of(island, island.days[0], online, dispatch),
         _estimated_mw=estimated,
         _simulated_mw=simulated,
         **{name: getattr(record, name) for name in _SCALARS},

@@ -16,10 +16,12 @@ import pandas as pd
 import cl_toolkit
 from fcuc_case.errors import FcucWarning, InfeasibleError, InputError, SolverError
 from fcuc_case.learning.estimator import digest, estimator_record
+from fcuc_case.model.problem import Rule
 from fcuc_case.runner import Runner
 from fcuc_case.scheduling.day import Task, solve_day
-from fcuc_case.scheduling.patterns.grid import whole_grid
 from fcuc_case.scheduling.result import KIND, SUMMARY, Schedule, load_schedule, schedule_payload
+from fcuc_case.solving.patterns.grid import whole_grid
+from fcuc_case.solving.patterns.support import refusal
 from fcuc_case.storage.documents import encode_document
 from fcuc_case.storage.files import write_atomic
 from fcuc_case.system.island import Day, Island
@@ -127,7 +129,11 @@ def _is_quick(tasks: list[Task]) -> bool:
     for task in tasks:
         problem = task.problem
         cells += whole_grid(problem).size * problem.shape[0]
-        slow = problem.ramps_can_bind or task.options.method in ("milp", "printed")
+        slow = (
+            Rule.RAMPS in problem.rules
+            or refusal(problem)
+            or task.options.method in ("milp", "printed")
+        )
         if slow or cells > _QUICK_CELLS:
             return False
     return True

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from fcuc_case.errors import InputError
+from fcuc_case.learning.estimator import Estimator
 from fcuc_case.runner import Runner, progress_bar
-from fcuc_case.scheduling.day import CASES, Options, Task, check_case, solve_day
+from fcuc_case.scheduling.day import CASES, PLAIN, Options, Task, check_case, solve_day
+from fcuc_case.scheduling.diagnosis import check_capacity
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.solving.methods import PYOMO_LOCK, choose_method
+from fcuc_case.storage.files import PathLike
 from fcuc_case.studies.batch import (
     Outcome,
     on_day,
@@ -33,6 +37,8 @@ def schedule(
     *,
     options: Options | None = None,
     runner: Runner | None = None,
+    extend: Callable[[Any], object] | None = None,
+    write_model: PathLike | None = None,
 ) -> Schedule:
     """Schedule one day, audit the result and simulate each outage.
 
@@ -42,8 +48,9 @@ def schedule(
         The fleet, its days and its settings.
     day : str or Day, optional
         By default ``summer-4``, or else the day of the highest demand.
-    case : {"I", "II", "III"}
+    case : {"I", "II", "III", "plain"}
         I holds full reserve. II counts the estimated shedding as reserve. III also prices it.
+        ``plain`` holds only the spinning reserve that is asked for, and no rule for outages.
     estimator : str, path, Estimator or fitted model, optional
         A name of `fit_estimator`, which is then fitted for the island, a saved file, or a user's
         own regressor. By default ``paper`` for La Palma's fleet and ``tobit`` for any other.
@@ -51,6 +58,11 @@ def schedule(
         The price of shedding, curtailment, the method and its limits.
     runner : Runner, optional
         Where a named estimator is fitted.
+    extend : callable, optional
+        ``extend(model)`` adds linear rows and variables of your own to the model that
+        `build_model` returns, and costs to ``model.cost.expr``. The audit still runs.
+    write_model : path-like, optional
+        Also write that model to this ``.lp`` or ``.mps`` file, before solving it.
 
     Returns
     -------
@@ -70,14 +82,88 @@ def schedule(
     FcucWarning
         If the estimator was fitted for another fleet, or is used outside its training range.
     """
-    check_case(case)
-    options, alone = options or Options(), on_day(island, island.day(day))
-    # Case I does not use an estimator, so none is fitted for it unasked.
-    if case != "I" or estimator is not None or reference_name(island) == "paper":
-        estimator = resolve_estimator(island, estimator, options, runner or Runner())
-    result = solve_day(Task(alone, case, estimator, options))
+    if write_model is not None:
+        from fcuc_case.model import export
+
+        export.check_format(write_model)
+    options = options or Options()
+    check_case(case, island)
+    check_capacity(Task(on_day(island, island.day(day)), case, None, options).problem)
+    task = _task(island, day, case, estimator, options, runner, extend)
+    if write_model is not None:
+        export.write_model(_model_of(task), write_model)
+    result = solve_day(task)
     warn_of([result])
     return result
+
+
+def build_model(
+    island: Island,
+    day: str | Day | None = None,
+    case: str = "III",
+    estimator: Any = None,
+    *,
+    options: Options | None = None,
+    runner: Runner | None = None,
+) -> Any:
+    """State one day's unit commitment as a Pyomo model, to read, change or solve yourself.
+
+    Parameters
+    ----------
+    island, day, case, estimator, options, runner
+        As for `schedule`. With the method ``printed``, the outages are stated as in the paper.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        With the sets ``periods`` (from 1), ``units`` and ``assets``; variables such as
+        ``online[t, unit]``, ``output_mw[t, unit]`` and ``ufls_mw[t, asset]``; rows such as
+        ``balance[t]``; and the objective ``cost``, whose optimum is that of `schedule`.
+
+    Raises
+    ------
+    InputError
+        If an argument is unknown.
+    """
+    return _model_of(_task(island, day, case, estimator, options or Options(), runner, None))
+
+
+def _task(
+    island: Island,
+    day: str | Day | None,
+    case: str,
+    estimator: Any,
+    options: Options,
+    runner: Runner | None,
+    extend: Callable[[Any], object] | None,
+) -> Task:
+    alone = on_day(island, island.day(day))
+    estimator = _estimator_for([case], island, estimator, options, runner or Runner())
+    return Task(alone, case, estimator, options, extend)
+
+
+def _estimator_for(
+    cases: Sequence[str], island: Island, given: Any, options: Options, runner: Runner
+) -> Estimator | None:
+    """Resolve the estimator. None is fitted unasked for cases that do not use one."""
+    for case in cases:
+        check_case(case, island)
+    unused = set(cases) <= {"I", PLAIN}
+    if unused and given is None and reference_name(island) != "paper":
+        return None
+    return resolve_estimator(island, given, options, runner)
+
+
+def _model_of(task: Task) -> Any:
+    # Imported here because Pyomo is slow to load, and most days never need it.
+    from fcuc_case.model.definition import define
+    from fcuc_case.model.printed import add_printed_security
+
+    with PYOMO_LOCK:
+        if task.options.method == "printed":
+            choose_method(task.problem, "printed")
+            return define(task.problem, security=add_printed_security).model
+        return define(task.problem).model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -127,7 +213,7 @@ def seasons(
     cases : sequence of str
         The cases to solve.
     chained : bool
-        Carry the commitment, outputs and hours on or off over midnight, in the order of the days.
+        Carry the commitment, outputs, hours on or off and stored energy over midnight, in order.
         After a day with no schedule, the chain starts again from the island's initial state.
     runner : Runner, optional
         Where the days are solved, and where they are kept for resuming.
@@ -140,9 +226,12 @@ def seasons(
     cases = [cases] if isinstance(cases, str) else list(dict.fromkeys(cases))
     if not cases:
         raise InputError(f"No case was chosen. Choose among: {', '.join(CASES)}.")
-    for case in cases:
-        check_case(case)
-    estimator = resolve_estimator(island, estimator, options, runner)
+    if set(cases) <= {PLAIN}:
+        estimator = _estimator_for(cases, island, estimator, options, runner)
+    else:
+        for case in cases:
+            check_case(case, island)
+        estimator = resolve_estimator(island, estimator, options, runner)
     tasks = [[Task(on_day(island, d), case, estimator, options) for case in cases] for d in chosen]
     if chained:
         outcomes = _in_chains(tasks, runner)
@@ -174,4 +263,6 @@ def _after(task: Task, before: Outcome) -> Task:
     if not isinstance(before, Schedule):
         return task
     settings = replace(task.island.settings, initial_state=before.final_state)
-    return replace(task, island=replace(task.island, settings=settings))
+    final_mwh = before.stored_mwh.iloc[-1]
+    batteries = tuple(replace(b, initial_mwh=final_mwh[b.name]) for b in task.island.batteries)
+    return replace(task, island=replace(task.island, settings=settings, batteries=batteries))

@@ -24,7 +24,7 @@ from fcuc_case.learning.estimator import (
 )
 from fcuc_case.runner import Runner, progress_bar
 from fcuc_case.scheduling.day import Options, Task
-from fcuc_case.scheduling.patterns.grid import whole_grid
+from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.studies.batch import on_day, solve_all, solved
 from fcuc_case.system.island import Day, Island
 

@@ -18,8 +18,8 @@ import pandas as pd
 from fcuc_case.errors import InputError
 from fcuc_case.runner import Runner, progress_bar
 from fcuc_case.scheduling.day import Options, Task
-from fcuc_case.scheduling.problem import relative_gap
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.solving.outcome import relative_gap
 from fcuc_case.studies.batch import on_day, required, solve_all, solved, warn_of
 from fcuc_case.studies.fitting import resolve_estimator
 from fcuc_case.system.costs import outage_chance

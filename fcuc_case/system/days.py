@@ -73,7 +73,7 @@ class Day:
     largest_plant_mw : sequence of float, optional
         The part of the renewables that the largest plant supplies. Its loss is one more outage.
     must_take_mw : sequence of float, optional
-        The part of the renewables that is never curtailed.
+        The part of the renewables that is never curtailed. Giving it allows the rest to be.
     reserve_up_mw, reserve_down_mw : sequence of float, optional
         The spinning reserve to hold.
     availability : sequence of Availability, optional

@@ -59,7 +59,10 @@ def test_the_estimate_counts_as_reserve_and_a_classifier_does_not():
 def test_a_wrong_schedule_is_withheld(island, monkeypatch, field):
     def faulty(*given, solve=solving.solve):
         found, method = solve(*given)
-        return replace(found, **{field: getattr(found, field) * 0.999}), method
+        if field == "objective_eur":
+            return replace(found, objective_eur=found.objective_eur * 0.999), method
+        plan = replace(found.plan, dispatch_mw=found.plan.dispatch_mw * 0.999)
+        return replace(found, plan=plan), method
 
     monkeypatch.setattr(solving, "solve", faulty)
     with pytest.raises(fc.SolverError, match="failed its audit"):

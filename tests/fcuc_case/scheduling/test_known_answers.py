@@ -2,8 +2,9 @@ import pytest
 
 import fcuc_case as fc
 from fcuc_case.learning.catalogue import fixed_estimator
-from fcuc_case.scheduling.methods import solve
-from fcuc_case.scheduling.problem import Effort, Problem
+from fcuc_case.model.problem import Problem
+from fcuc_case.solving.methods import solve
+from fcuc_case.solving.outcome import Effort
 
 
 def estimates_of_equal_cost(found):

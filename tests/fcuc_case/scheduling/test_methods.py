@@ -8,12 +8,11 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 import fcuc_case as fc
 from fcuc_case.learning.catalogue import NAMES
-from fcuc_case.scheduling.bounds import outage_bounds
+from fcuc_case.model.definition import define
 from fcuc_case.scheduling.day import Task
-from fcuc_case.scheduling.milp.program import Program
-from fcuc_case.scheduling.milp.security import build_general
-from fcuc_case.scheduling.patterns import method as pattern_method
-from fcuc_case.scheduling.problem import Effort
+from fcuc_case.solving.milp.program import Program
+from fcuc_case.solving.outcome import Effort
+from fcuc_case.solving.patterns import method as pattern_method
 from tests.fcuc_case.islands import day, hours, random_island, tobit, unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
@@ -31,8 +30,7 @@ def optimum(island, case, estimator, **options):
 def bare_optimum(island, case, estimator, **options):
     """Solve the general model with no start and no cut, so that patterns play no part."""
     problem = Task(island, case, estimator, fc.Options(**options)).problem
-    model = build_general(problem, outage_bounds(problem))
-    return Program(model).solve(Effort(gap=1e-7)).objective_eur
+    return Program(define(problem)).solve(Effort(gap=1e-7)).objective_eur
 
 
 @pytest.mark.parametrize("seed", range(36))
@@ -87,8 +85,7 @@ def test_every_estimator_has_one_optimum(small_dataset, name):
     expected = optimum(*given, method="patterns")
     assert expected < math.inf
     assert optimum(*given, method="milp") == pytest.approx(expected, rel=1e-6)
-    if name != "analytical":
-        assert bare_optimum(*given) == pytest.approx(expected, rel=1e-6)
+    assert bare_optimum(*given) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["tree", "tobit-state", "preventive"])
@@ -172,8 +169,9 @@ def test_printed_refuses_another_estimator(island):
 
 
 @pytest.mark.parametrize("method", ["patterns", "milp", "printed"])
-def test_a_period_that_renewables_cover_needs_no_unit(method):
-    island = fc.Island([unit(name, 10, inertia_s=20) for name in "AB"], [day([5, 8], [5, 0])])
+def test_a_period_with_no_load_needs_no_unit(method):
+    units = [unit(name, 10, inertia_s=20) for name in "AB"]
+    island = fc.Island(units, [day([0, 8])])
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         found = fc.schedule(island, None, "III", tobit(), options=fc.Options(method=method))

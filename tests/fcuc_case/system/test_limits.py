@@ -2,8 +2,8 @@ import re
 from pathlib import Path
 
 from fcuc_case.learning.sampling import MOST_LEVELS, MOST_POINTS
-from fcuc_case.scheduling.milp.commitment import MOST_TERMS
-from fcuc_case.scheduling.patterns.grid import MOST_CELLS
+from fcuc_case.model.definition import MOST_TERMS
+from fcuc_case.solving.patterns.grid import MOST_CELLS
 from fcuc_case.studies.prices import MOST_PRICES
 from fcuc_case.system import limits
 

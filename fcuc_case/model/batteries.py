@@ -1,0 +1,155 @@
+"""Batteries, flywheels and pumped plants: their energy, and the reserve that it sustains."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from fcuc_case.model.parts import AssetTerms, Cell, Contribution, add_rows, by_cell
+from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.system.island import Battery
+
+
+def add_batteries(model: Any, problem: Problem) -> Contribution:
+    """Add the storage."""
+    batteries = {battery.name: battery for battery in problem.island.batteries}
+    if not batteries:
+        return Contribution()
+    model.batteries = pyo.Set(initialize=list(batteries))
+    cells = model.periods, model.batteries
+    available = by_cell(problem.timetable.available.astype(int), problem.names)
+    power_mw = by_cell(problem.timetable.p_max_mw * problem.timetable.available, problem.names)
+    model.connected = pyo.Var(*cells, bounds=lambda _, *cell: (available[cell],) * 2)
+    _add_flows(model, problem)
+    _add_energy(model, problem, batteries)
+    _add_ceiling(model, problem, batteries, power_mw)
+    if Rule.SPINNING_DOWN in problem.rules:
+        _add_floor(model, problem, batteries, power_mw)
+
+    assets = {}
+    for cell, output in model.storage_mw.items():
+        floor = model.storage_floor_mw[cell] if Rule.SPINNING_DOWN in problem.rules else output
+        assets[cell] = AssetTerms(
+            online=model.connected[cell],
+            output_mw=output,
+            lost_mw=model.discharge_mw[cell],
+            supply_mw=output,
+            ceiling_mw=model.storage_ceiling_mw[cell],
+            spinning_up_mw=model.storage_ceiling_mw[cell] - output,
+            spinning_down_mw=output - floor,
+        )
+    return Contribution(assets)
+
+
+def _add_flows(model: Any, problem: Problem) -> None:
+    """``storage = discharge - charge``, and never both at once."""
+    cells = model.periods, model.batteries
+    most_mw = by_cell(problem.output_mw.most, problem.names)
+    model.charge_mw = pyo.Var(*cells, bounds=lambda _, *cell: (0, most_mw[cell]))
+    model.discharge_mw = pyo.Var(*cells, bounds=lambda _, *cell: (0, most_mw[cell]))
+    model.storage_mw = pyo.Var(*cells, bounds=lambda _, *cell: (-most_mw[cell], most_mw[cell]))
+    model.charging = pyo.Var(*cells, domain=pyo.Binary)
+
+    @model.Constraint(*cells)
+    def storage_flow(model: Any, *cell: Any) -> Any:
+        return model.storage_mw[cell] == model.discharge_mw[cell] - model.charge_mw[cell]
+
+    @model.Constraint(*cells)
+    def charge_limit(model: Any, *cell: Any) -> Any:
+        return model.charge_mw[cell] <= most_mw[cell] * model.charging[cell]
+
+    @model.Constraint(*cells)
+    def discharge_limit(model: Any, *cell: Any) -> Any:
+        return model.discharge_mw[cell] <= most_mw[cell] * (1 - model.charging[cell])
+
+
+def _add_energy(model: Any, problem: Problem, batteries: dict[str, Battery]) -> None:
+    """``stored[t] = stored[t-1] + (charge * efficiency - discharge / efficiency) * step``.
+
+    ``stored[0]`` is the initial energy, and the last period ends with at least as much.
+    """
+    last = len(model.periods)
+    step_h = problem.day.step_h
+    model.stored_mwh = pyo.Var(
+        range(last + 1), model.batteries, bounds=lambda _, t, name: (0, batteries[name].energy_mwh)
+    )
+
+    @model.Constraint(model.periods, model.batteries)
+    def energy_balance(model: Any, t: int, name: str) -> Any:
+        efficiency = batteries[name].one_way_efficiency
+        gained_mw = model.charge_mw[t, name] * efficiency - model.discharge_mw[t, name] / efficiency
+        return model.stored_mwh[t, name] == model.stored_mwh[t - 1, name] + gained_mw * step_h
+
+    @model.Constraint(model.batteries)
+    def initial_energy(model: Any, name: str) -> Any:
+        if Rule.INITIAL_ENERGY in problem.rules or batteries[name].reserve_only:
+            return model.stored_mwh[0, name] == batteries[name].initial_mwh
+        return pyo.Constraint.Skip
+
+    if Rule.FINAL_ENERGY in problem.rules:
+        rows = {
+            name: model.stored_mwh[last, name] >= model.stored_mwh[0, name] for name in batteries
+        }
+        add_rows(model, "final_energy", rows)
+
+
+def _add_ceiling(
+    model: Any, problem: Problem, batteries: dict[str, Battery], power_mw: dict[Cell, float]
+) -> None:
+    """``ceiling = min(power, discharge + least stored in the period * efficiency / sustain)``.
+
+    More is always better for the reserve, so ``<=`` is enough. An estimator that reads the
+    headroom might gain from less, and then a binary holds the ceiling at the minimum.
+    """
+    model.storage_ceiling_mw = pyo.Var(
+        model.periods, model.batteries, bounds=lambda _, *cell: (-power_mw[cell], power_mw[cell])
+    )
+    exact = bool(problem.estimator_reads & {"headroom_mw", "storage_headroom_mw"})
+    answering = [cell for cell in model.storage_mw if batteries[cell[1]].gain_mw_hz > 0]
+    model.short_of_energy = pyo.Var(answering if exact else [], domain=pyo.Binary)
+    sustained = {}
+    at_power = {}
+    at_energy = {}
+    for (t, name), ceiling in model.storage_ceiling_mw.items():
+        battery = batteries[name]
+        if not battery.gain_mw_hz:
+            sustained[t, name] = ceiling == model.storage_mw[t, name]
+            continue
+        efficiency = battery.one_way_efficiency
+        discharge = model.discharge_mw[t, name]
+        least_mwh = model.stored_mwh[t - 1, name] - discharge * problem.day.step_h / efficiency
+        mw_per_mwh = efficiency * 3600 / battery.sustain_s
+        lasting_mw = discharge + mw_per_mwh * least_mwh
+        sustained[t, name] = ceiling <= lasting_mw
+        if exact:
+            short = model.short_of_energy[t, name]
+            at_power[t, name] = ceiling >= power_mw[t, name] * (1 - short)
+            # The most by which `lasting_mw` can exceed the power.
+            beyond_mw = mw_per_mwh * battery.energy_mwh
+            at_energy[t, name] = ceiling >= lasting_mw - beyond_mw * (1 - short)
+    add_rows(model, "sustained_ceiling", sustained)
+    add_rows(model, "ceiling_at_power", at_power)
+    add_rows(model, "ceiling_at_energy", at_energy)
+
+
+def _add_floor(
+    model: Any, problem: Problem, batteries: dict[str, Battery], power_mw: dict[Cell, float]
+) -> None:
+    """``floor >= max(-power, -charge - least room in the period / efficiency / sustain)``."""
+    cells = model.periods, model.batteries
+    model.storage_floor_mw = pyo.Var(
+        *cells, bounds=lambda _, *cell: (-power_mw[cell], power_mw[cell])
+    )
+
+    @model.Constraint(*cells)
+    def sustained_floor(model: Any, t: int, name: str) -> Any:
+        battery = batteries[name]
+        floor = model.storage_floor_mw[t, name]
+        if not battery.gain_mw_hz:
+            return floor == model.storage_mw[t, name]
+        efficiency = battery.one_way_efficiency
+        charge = model.charge_mw[t, name]
+        most_mwh = model.stored_mwh[t - 1, name] + charge * problem.day.step_h * efficiency
+        mw_per_mwh = 3600 / battery.sustain_s / efficiency
+        return floor >= -charge - mw_per_mwh * (battery.energy_mwh - most_mwh)

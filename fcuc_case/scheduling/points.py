@@ -1,0 +1,38 @@
+"""The operating points of a schedule: what each asset supplies, and can rise to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats
+from fcuc_case.dynamics.points import OperatingPoints
+from fcuc_case.system import fleet
+from fcuc_case.system.island import Day, Island, has_plant
+from fcuc_case.system.timetable import timetable
+
+
+def stored_mwh(island: Island, step_h: float, dispatch_mw: Floats) -> Floats:
+    """Return each battery's energy before the first period, and after each."""
+    output_mw = dispatch_mw[:, fleet.battery_columns(island)]
+    efficiency = fleet.of_batteries(island, "one_way_efficiency")
+    gained_mwh = -step_h * np.where(output_mw > 0, output_mw / efficiency, output_mw * efficiency)
+    levels_mwh = np.cumsum([fleet.of_batteries(island, "initial_mwh"), *gained_mwh], axis=0)
+    # Only a solver's rounding reaches past these.
+    return np.clip(levels_mwh, 0.0, fleet.of_batteries(island, "energy_mwh"))
+
+
+def points_of(island: Island, day: Day, online: Bools, dispatch_mw: Floats) -> OperatingPoints:
+    """Turn a day's commitment and outputs, for all assets, into a point a period."""
+    demand_mw = np.array(day.demand_mw)
+    if not island.batteries and not day.availability:
+        return OperatingPoints(online, dispatch_mw, demand_mw)
+    ceiling_mw = timetable(island, day).p_max_mw
+    batteries = fleet.battery_columns(island)
+    levels_mwh = stored_mwh(island, day.step_h, dispatch_mw)
+    least_mwh = np.minimum(levels_mwh[:-1], levels_mwh[1:])
+    ceiling_mw[:, batteries] = fleet.battery_ceiling_mw(
+        island, ceiling_mw[:, batteries], dispatch_mw[:, batteries], least_mwh
+    )
+    if has_plant(island):
+        ceiling_mw[:, -1] = dispatch_mw[:, -1]
+    return OperatingPoints(online, dispatch_mw, demand_mw, ceiling_mw)

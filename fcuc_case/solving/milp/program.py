@@ -1,0 +1,157 @@
+"""A model as a matrix, solved from a start and read back as a plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.errors import InvalidConstraintError, InvalidExpressionError
+from pyomo.repn import generate_standard_repn
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.errors import InputError
+from fcuc_case.model.definition import Definition
+from fcuc_case.solving.milp.solvers import Matrix, Run, run_solver
+from fcuc_case.solving.outcome import Effort, Plan, Solution, relative_gap
+
+# Adds rows that cut off no optimum to a block, which exists only while the matrix is made.
+Aid = Callable[[Any, Definition], None]
+
+# Time that completing or cleaning one schedule may take past the limit, so that it is not lost.
+GRACE_S = 10.0
+# Solvers overshoot a little, and the answer is still to be cleaned.
+_SPARE_SHARE = 0.02
+
+
+class Compiled:
+    """The matrix of a Pyomo model, and where its variables are."""
+
+    def __init__(self, model: Any) -> None:
+        try:
+            form = LinearStandardFormCompiler().write(
+                model, format=StandardFormFormat.MIXED_STANDARD_FORM
+            )
+        except (ValueError, InvalidExpressionError, InvalidConstraintError) as error:
+            raise InputError(
+                f"The extended model is not a MILP: {error} Add only linear rows and costs."
+            ) from error
+        # A tree's gauges stay continuous: they slow the search, and `read` removes the slack.
+        estimator = model.component("estimator")
+        gauges = (
+            set() if estimator is None else set(map(id, estimator.component_data_objects(pyo.Var)))
+        )
+        columns = form.columns
+        sense = np.array([row[1] for row in form.rows])
+        rhs = np.array(form.rhs, dtype=float)
+        self.matrix = Matrix(
+            cost=form.c.toarray()[0],
+            lower=np.array([-np.inf if v.lb is None else v.lb for v in columns], dtype=float),
+            upper=np.array([np.inf if v.ub is None else v.ub for v in columns], dtype=float),
+            integer=np.array(
+                [v.is_binary() or (v.is_integer() and id(v) not in gauges) for v in columns]
+            ),
+            rows=form.A.tocsr(),
+            row_lower=np.where(sense > 0, -np.inf, rhs),
+            row_upper=np.where(sense < 0, np.inf, rhs),
+            offset=float(form.c_offset[0]),
+        )
+        self._place = {id(variable): column for column, variable in enumerate(columns)}
+
+    def columns_of(self, variables: Any) -> Ints:
+        """Return the column of each variable in nested lists."""
+        return np.array([[self._place[id(variable)] for variable in row] for row in variables])
+
+    def weights_of(self, expression: Any) -> Floats:
+        """Return a linear expression's coefficient for each column."""
+        terms = generate_standard_repn(expression, quadratic=False)
+        weights = np.zeros(len(self.matrix.cost))
+        weights[self.columns_of([terms.linear_vars])[0].astype(int)] = terms.linear_coefs
+        return weights
+
+
+class Program:
+    """A problem's matrix, with some aids, and where its commitment and outputs are."""
+
+    def __init__(self, definition: Definition, *aids: Aid) -> None:
+        model = definition.model
+        self.problem = definition.problem
+        model.solving_aids = pyo.Block(range(len(aids)))
+        try:
+            for number, aid in enumerate(aids):
+                aid(model.solving_aids[number], definition)
+            compiled = Compiled(model)
+        finally:
+            model.del_component("solving_aids")
+        self.matrix = compiled.matrix
+        assets = definition.terms.assets
+        units = slice(self.problem.unit_count)
+        self.online = compiled.columns_of([[unit.online for unit in row[units]] for row in assets])
+        self.output = compiled.columns_of([[asset.output_mw for asset in row] for row in assets])
+        self.island_cost = self.matrix.cost
+        # The island's own costs are never negative, but an extension's may be.
+        self.least_eur = 0.0
+        if not definition.own_objective:
+            self.island_cost = compiled.weights_of(model.island_cost_eur)
+            self.least_eur = -math.inf
+
+    def complete(self, online: Bools, effort: Effort) -> Floats | None:
+        """Dispatch a given commitment, if it is feasible."""
+        committed = online[:, : self.problem.unit_count]
+        # Finer than the whole solve, so that this start can close its gap.
+        return self._with_fixed(self.online, committed, effort, effort.gap / 10)
+
+    def solve(
+        self, effort: Effort, start: Floats | None = None, bound_eur: float = -math.inf
+    ) -> Solution:
+        """Solve from a start, until the gap to the solver's bound or to a known one is closed."""
+        bound_eur = max(bound_eur, self.least_eur)
+        best = start
+        if relative_gap(self._cost(start), bound_eur) > effort.gap:
+            spare_s = min(_SPARE_SHARE * effort.time_limit_s, GRACE_S)
+            run = Run(
+                gap=effort.gap,
+                seconds=max(effort.left_s() - spare_s, 0.01),
+                target=bound_eur / (1 - effort.gap) if bound_eur > 0 else -math.inf,
+                start=start,
+                log=effort.log,
+            )
+            answer = run_solver(effort.solver, self.matrix, run)
+            if self._cost(answer.point) < self._cost(start):
+                best = answer.point
+            # A solver that calls a model with a feasible start infeasible has erred.
+            if start is None or math.isfinite(answer.bound):
+                bound_eur = max(bound_eur, answer.bound)
+        return Solution.bounded(bound_eur) if best is None else self.read(best, bound_eur, effort)
+
+    def read(self, point: Floats, bound_eur: float, effort: Effort) -> Solution:
+        """Turn a point into a plan."""
+        # Binaries that are whole only within a tolerance let a big-M leak, so round and re-solve.
+        whole = np.flatnonzero(self.matrix.integer)
+        clean = self._with_fixed(whole, point[whole].round(), effort, 0.0)
+        point = point if clean is None else clean
+        online = self.problem.timetable.available.copy()
+        online[:, : self.problem.unit_count] = point[self.online] > 0.5
+        cost_eur = self._cost(point)
+        extension_eur = cost_eur - float(self.island_cost @ point)
+        plan = Plan(online, point[self.output] * online, extension_eur)
+        return Solution.found(plan, cost_eur, bound_eur)
+
+    def _cost(self, point: Floats | None) -> float:
+        return math.inf if point is None else float(self.matrix.cost @ point) + self.matrix.offset
+
+    def _with_fixed(
+        self, columns: Ints, values: Floats | Bools, effort: Effort, gap: float
+    ) -> Floats | None:
+        lower = self.matrix.lower.copy()
+        upper = self.matrix.upper.copy()
+        lower[columns] = np.maximum(lower[columns], values)
+        upper[columns] = np.minimum(upper[columns], values)
+        if (lower > upper).any():
+            return None
+        run = Run(gap, seconds=max(effort.left_s() / 4, GRACE_S))
+        return run_solver(effort.solver, replace(self.matrix, lower=lower, upper=upper), run).point

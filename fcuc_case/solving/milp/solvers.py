@@ -1,0 +1,203 @@
+"""Hand a sparse MILP to HiGHS, Gurobi or SCIP, with one meaning for starts and limits."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats
+from fcuc_case.errors import InputError, SolverError
+
+_PACKAGES = {
+    "highs": ("highspy", "pip install highspy"),
+    "gurobi": ("gurobipy", "pip install gurobipy"),
+    "scip": ("pyscipopt", 'pip install ".[scip]" in the checkout'),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Minimise ``cost @ x + offset`` with ``row_lower <= rows @ x <= row_upper``, rows as CSR."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    rows: Any
+    row_lower: Floats
+    row_upper: Floats
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """When a solver stops: at a gap, a time, or an objective that is known to be good enough."""
+
+    gap: float
+    seconds: float
+    target: float = -math.inf
+    start: Floats | None = None
+    absolute_gap: float = 1e-6
+    log: bool = False  # to standard error, which leaves the output of --json whole
+
+
+class Answer(NamedTuple):
+    """The best point that a solver found, and its bound."""
+
+    point: Floats | None
+    bound: float
+
+
+_INFEASIBLE = Answer(None, math.inf)
+
+
+def require_solver(name: str) -> None:
+    """Refuse a solver that is unknown or not installed."""
+    if name not in _PACKAGES:
+        raise InputError(f"No solver is named {name!r}. Choose one of: {', '.join(_PACKAGES)}.")
+    package, cure = _PACKAGES[name]
+    if importlib.util.find_spec(package) is None:
+        raise SolverError(f"The solver {name} is not installed. Run {cure}, or use another.")
+
+
+def run_solver(name: str, matrix: Matrix, run: Run) -> Answer:
+    """Solve until one of the run's limits is met."""
+    return {"highs": _highs, "gurobi": _gurobi, "scip": _scip}[name](matrix, run)
+
+
+def load_highs(matrix: Matrix) -> Any:
+    """Return a quiet HiGHS model of the matrix."""
+    import highspy
+
+    model = highspy.Highs()
+    rows = matrix.rows
+    model.silent()
+    columns = np.arange(len(matrix.cost), dtype=np.int32)
+    model.addVars(len(columns), matrix.lower, matrix.upper)
+    model.changeColsCost(len(columns), columns, matrix.cost)
+    model.changeColsIntegrality(len(columns), columns, matrix.integer.astype(np.uint8))
+    model.changeObjectiveOffset(matrix.offset)
+    limits = matrix.row_lower, matrix.row_upper
+    model.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    return model
+
+
+def _highs(matrix: Matrix, run: Run) -> Answer:
+    import highspy
+
+    model = load_highs(matrix)
+    if run.log:
+        model.setOptionValue("output_flag", True)
+        model.setOptionValue("log_to_console", False)
+        model.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
+    model.setOptionValue("mip_rel_gap", run.gap)
+    model.setOptionValue("mip_abs_gap", run.absolute_gap)
+    model.setOptionValue("time_limit", run.seconds)
+    model.setOptionValue("objective_target", run.target)
+    if run.start is not None:
+        columns = np.arange(len(matrix.cost), dtype=np.int32)
+        model.setSolution(len(columns), columns, run.start)
+    # In a thread of its own, so that Ctrl-C is heard.
+    model.HandleUserInterrupt = True
+    model.startSolve()
+    try:
+        while not model.wait(0.1)[0]:
+            pass
+    except KeyboardInterrupt:
+        model.cancelSolve()
+        model.wait()
+        raise
+    status = model.getModelStatus()
+    info = model.getInfo()
+    kinds = highspy.HighsModelStatus
+    if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):
+        return _INFEASIBLE
+    if status not in (kinds.kOptimal, kinds.kTimeLimit, kinds.kObjectiveTarget):
+        cause = model.modelStatusToString(status)
+        raise SolverError(f"HiGHS stopped with the status {cause!r}. Try --solver scip.")
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    return Answer(np.array(model.getSolution().col_value) if found else None, info.mip_dual_bound)
+
+
+def _gurobi(matrix: Matrix, run: Run) -> Answer:
+    import gurobipy as gp
+
+    try:
+        with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
+            kinds = np.where(matrix.integer, gp.GRB.INTEGER, gp.GRB.CONTINUOUS)
+            x = model.addMVar(len(kinds), matrix.lower, matrix.upper, matrix.cost, kinds)
+            equal = matrix.row_lower == matrix.row_upper
+            for sense, side, chosen in (
+                ("=", matrix.row_upper, equal),
+                ("<", matrix.row_upper, ~equal & np.isfinite(matrix.row_upper)),
+                (">", matrix.row_lower, ~equal & np.isfinite(matrix.row_lower)),
+            ):
+                model.addMConstr(matrix.rows[chosen], x, sense, side[chosen])
+            model.ObjCon = matrix.offset
+            model.Params.MIPGap = run.gap
+            model.Params.MIPGapAbs = run.absolute_gap
+            model.Params.TimeLimit = run.seconds
+            model.Params.BestObjStop = run.target
+            if run.start is not None:
+                x.Start = run.start
+            with contextlib.redirect_stdout(sys.stderr) if run.log else contextlib.nullcontext():
+                model.Params.OutputFlag = run.log
+                model.optimize()
+                model.Params.OutputFlag = False
+            if model.Status == gp.GRB.INTERRUPTED:
+                raise KeyboardInterrupt
+            if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
+                return _INFEASIBLE
+            return Answer(x.X if model.SolCount else None, model.ObjBound)
+    except gp.GurobiError as error:
+        if error.errno == gp.GRB.Error.SIZE_LIMIT_EXCEEDED:
+            rows, columns = matrix.rows.shape
+            raise SolverError(
+                f"This model has {columns:,} variables and {rows:,} constraints, and the "
+                "size-limited licence that comes with gurobipy solves 2,000 of each. Use "
+                "--solver highs, which needs no licence, or install a full Gurobi licence."
+            ) from None
+        raise SolverError(f"Gurobi failed: {error}. Check its licence, or use HiGHS.") from None
+
+
+def _scip(matrix: Matrix, run: Run) -> Answer:
+    import pyscipopt
+
+    model = pyscipopt.Model()
+    rows = matrix.rows
+    if run.log:
+        model.redirectOutput()
+    else:
+        model.hideOutput()
+    columns = zip(matrix.lower, matrix.upper, matrix.cost, matrix.integer, strict=True)
+    x = [model.addVar(lb=a, ub=b, obj=c, vtype="I" if whole else "C") for a, b, c, whole in columns]
+    for r, (low, high) in enumerate(zip(matrix.row_lower, matrix.row_upper, strict=True)):
+        span = range(rows.indptr[r], rows.indptr[r + 1])
+        total = pyscipopt.quicksum(float(rows.data[j]) * x[rows.indices[j]] for j in span)
+        sides = (float(side) if np.isfinite(side) else None for side in (low, high))
+        model.addCons(pyscipopt.ExprCons(total, *sides))
+    model.addObjoffset(matrix.offset)
+    model.setParam("limits/gap", run.gap)
+    model.setParam("limits/absgap", run.absolute_gap)
+    model.setParam("limits/time", min(run.seconds, 1e20))
+    if math.isfinite(run.target):
+        model.setParam("limits/primal", run.target)
+    if run.start is not None:
+        start = model.createSol()
+        for variable, value in zip(x, run.start, strict=True):
+            model.setSolVal(start, variable, value)
+        model.addSol(start)
+    with contextlib.redirect_stdout(sys.stderr) if run.log else contextlib.nullcontext():
+        model.optimize()
+    if model.getStatus() == "userinterrupt":
+        raise KeyboardInterrupt
+    if model.getStatus() in ("infeasible", "inforunbd"):
+        return _INFEASIBLE
+    found = np.array([model.getVal(variable) for variable in x]) if model.getNSols() else None
+    return Answer(found, model.getDualbound())

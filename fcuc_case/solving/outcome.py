@@ -1,0 +1,111 @@
+"""What a method is given to spend, and what it returns."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from enum import Enum
+
+from fcuc_case.arrays import Bools, Floats
+
+# Differences under this are rounding.
+_NO_GAP_EUR = 1e-6
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Which solver to use, when to stop, and whether to show the solver's log."""
+
+    solver: str = "highs"
+    gap: float = 1e-4
+    time_limit_s: float = math.inf
+    log: bool = False
+    started: float = field(default_factory=time.perf_counter)
+
+    def left_s(self) -> float:
+        """Return the time that remains."""
+        return self.time_limit_s - (time.perf_counter() - self.started)
+
+    def part(self, share: float) -> Effort:
+        """Give a stage a share of the time that remains."""
+        return self.lasting(share * self.left_s())
+
+    def lasting(self, seconds: float) -> Effort:
+        """Give a stage so many seconds from now."""
+        return replace(self, time_limit_s=seconds, started=time.perf_counter())
+
+
+class Status(Enum):
+    """What is known of a problem."""
+
+    UNKNOWN = "no schedule yet"
+    FOUND = "a schedule"
+    INFEASIBLE = "proof that there is none"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A commitment and its outputs, of shape (periods, assets).
+
+    ``extension_eur`` is what a user's extension adds to the island's own cost.
+    """
+
+    online: Bools
+    dispatch_mw: Floats
+    extension_eur: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best plan that is known, its objective, and a bound on that of any plan."""
+
+    status: Status
+    bound_eur: float
+    objective_eur: float = math.inf
+    plan: Plan | None = None
+
+    @classmethod
+    def unknown(cls, bound_eur: float = 0.0) -> Solution:
+        """Say that nothing is found yet. None of the island's costs is negative."""
+        return cls(Status.UNKNOWN, bound_eur)
+
+    @classmethod
+    def infeasible(cls) -> Solution:
+        """Say that no schedule exists."""
+        return cls(Status.INFEASIBLE, math.inf)
+
+    @classmethod
+    def found(cls, plan: Plan, objective_eur: float, bound_eur: float = 0.0) -> Solution:
+        """Give a schedule."""
+        return cls(Status.FOUND, min(bound_eur, objective_eur), objective_eur, plan)
+
+    @classmethod
+    def bounded(cls, bound_eur: float) -> Solution:
+        """Give only a bound. That of an empty search is infinite, which proves infeasibility."""
+        return cls.infeasible() if bound_eur == math.inf else cls.unknown(bound_eur)
+
+    @property
+    def gap(self) -> float:
+        """The share of the objective that a better schedule might save."""
+        return relative_gap(self.objective_eur, self.bound_eur)
+
+    def settles(self, effort: Effort) -> bool:
+        """Tell whether there is nothing left to prove."""
+        return self.status is Status.INFEASIBLE or self.gap <= effort.gap
+
+    def joined(self, other: Solution) -> Solution:
+        """Keep the better plan and the better bound of two solutions of one problem."""
+        best = min(self, other, key=lambda solution: solution.objective_eur)
+        bound_eur = max(self.bound_eur, other.bound_eur)
+        if best.plan is None:
+            return Solution.bounded(bound_eur)
+        return Solution.found(best.plan, best.objective_eur, bound_eur)
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """Return the gap as solvers define it."""
+    if math.isinf(objective):
+        return math.inf
+    excess = objective - bound
+    return excess / max(abs(objective), _NO_GAP_EUR) if excess > _NO_GAP_EUR else 0.0

@@ -1,0 +1,65 @@
+"""A local search for fleets too large to enumerate: re-optimise a few units at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Ints
+from fcuc_case.model.bounds import OutageBounds
+from fcuc_case.model.problem import Problem
+from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.solving.patterns.grid import neighbourhood
+from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
+from fcuc_case.system.costs import rested_h, start_cost_eur
+
+# 512 patterns, as La Palma has: a draw then takes a few hundredths of a second.
+_FREE_UNITS = 9
+# By then each unit has been drawn about 27 times, with no gain.
+_FAILURES_A_UNIT = 3
+# A gain under this is rounding.
+_SLACK_EUR = 1e-6
+
+
+def improve(bounds: OutageBounds, online: Bools, effort: Effort) -> Solution:
+    """Improve a commitment until many draws in a row fail to. The caller checks relaxed rules."""
+    problem = bounds.problem
+    units = problem.unit_count
+    rng = np.random.default_rng(0)
+    best = Solution.unknown()
+    failures = 0
+    while failures < _FAILURES_A_UNIT * units:
+        free = draw_units(online[:, :units], rng)
+        table = PatternTable(problem, neighbourhood(online, free), bounds.ufls_mw)
+        found = table.solve(effort, WIDTHS[:1])
+        held_eur = sum(starts_eur(problem, k, online[:, k]) for k in range(units) if k not in free)
+        cost_eur = found.objective_eur + held_eur
+        failures += 1
+        if found.plan and cost_eur < best.objective_eur - _SLACK_EUR:
+            best = Solution.found(found.plan, cost_eur)
+            online = found.plan.online
+            failures = 0
+        if effort.left_s() <= 0 or units <= _FREE_UNITS:
+            break
+    return best
+
+
+def draw_units(online: Bools, rng: np.random.Generator) -> Ints:
+    """Draw the units to set free. Those that already switch are the likeliest to be marginal."""
+    switches = online.any(axis=0) & ~online.all(axis=0)
+    weights = np.where(switches, 2.0, 1.0)
+    count = min(len(weights), _FREE_UNITS)
+    return rng.choice(len(weights), count, replace=False, p=weights / weights.sum())
+
+
+def starts_eur(problem: Problem, k: int, online: Bools) -> float:
+    """Return what one unit's starts cost in a commitment."""
+    unit = problem.island.units[k]
+    was_on = online[0] if problem.free_start[k] else problem.initial[k].on
+    off_h = rested_h(unit) if problem.free_start[k] else problem.initial[k].hours
+    cost_eur = 0.0
+    for on in online:
+        if on and not was_on:
+            cost_eur += start_cost_eur(unit, off_h)
+        off_h = problem.day.step_h + (0.0 if was_on else off_h)
+        was_on = on
+    return cost_eur

@@ -45,7 +45,7 @@ class Options:
     curtail : bool
         Allow renewables to be curtailed.
     method : {"auto", "patterns", "milp", "printed"}
-        ``auto`` takes ``patterns`` if they support the problem and fit in memory, and else ``milp``.
+        ``auto`` takes ``patterns`` if they support the problem, and else ``milp``.
     solver : {"highs", "gurobi", "scip"}
         The solver of the day's MILP, where the method needs one.
     gap : float

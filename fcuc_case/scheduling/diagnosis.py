@@ -128,7 +128,7 @@ def _stages(problem: Problem) -> Iterator[tuple[Problem, str]]:
         reason = f"min_units_online. {count} units cannot run together. {lower}, or ask for fewer."
         yield with_duties(min_units_online=count), reason
     if least_mws := settings.min_inertia_mws:
-        reason = f"min_inertia_mws. No set of units that can run has {least_mws:g} MWs. {lower}, or ask for less."
+        reason = f"min_inertia_mws. No set that can run has so much. {lower}, or ask for less."
         yield with_duties(min_units_online=count, min_inertia_mws=least_mws), reason
     if problem.rules & set(spinning):
         reason = "{}ward spinning reserve. No set of units holds it. {}, or ask for less."

@@ -1,4 +1,4 @@
-"""Solve the model with a MILP solver, after finding it a start and a bound where that is possible."""
+"""Solve the model with a MILP solver, after finding it a start and a bound if possible."""
 
 from __future__ import annotations
 

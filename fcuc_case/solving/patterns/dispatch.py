@@ -17,6 +17,8 @@ from fcuc_case.compiling import helper, kernel
 _SLACK_MW = 1e-8
 _SLACK_EUR = 1e-7
 _SAME = 1e-12
+# Of edges whose slopes differ by less, the first is loaded first, whatever rounding says.
+_TIE_EUR_MW = 1e-9
 
 
 class Estimates(NamedTuple):
@@ -250,7 +252,7 @@ def _merit_order(
             if corner + 1 < work.corners[asset]:
                 run_mw = work.hull_mw[asset, corner + 1] - work.hull_mw[asset, corner]
                 rise_eur = work.hull_eur[asset, corner + 1] - work.hull_eur[asset, corner]
-                if rise_eur / run_mw < eur_mw:
+                if rise_eur / run_mw < eur_mw - _TIE_EUR_MW:
                     cheapest = asset
                     eur_mw = rise_eur / run_mw
                     width_mw = run_mw

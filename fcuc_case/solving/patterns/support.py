@@ -51,7 +51,7 @@ def pricing_refusal(problem: Problem) -> str | None:
 
 
 def keeps_relaxed_rules(problem: Problem, found: Solution) -> bool:
-    """Tell whether there is a plan, and it is known to keep the rules that the search leaves out."""
+    """Tell whether there is a plan that is known to keep the rules that the search relaxes."""
     if found.plan is None or Rule.EXTENSION in problem.rules:
         return False
     return Rule.RAMPS not in problem.rules or _keeps_ramps(problem, found.plan)

@@ -13,7 +13,7 @@ from fcuc_case.reading import dates
 from fcuc_case.reading.clock_changes import DayClock
 from fcuc_case.reading.dates import DAY_S, HOUR_S, Stamp
 from fcuc_case.reading.header import Layout
-from fcuc_case.reading.numbers import plain_label
+from fcuc_case.reading.numbers import NO_VALUE, plain_label
 from fcuc_case.reading.opening import read_table
 from fcuc_case.reading.options import Options, setting
 from fcuc_case.reading.records import Record, add_column, defaults_of, read_records, read_words
@@ -75,8 +75,10 @@ def read_availability(
             limit = f"{limits.MAX_SPANS:,} spans, counting one for each day of a row"
             raise InputError(f"{table.source} is over the limit of {limit}. Give fewer days.")
         for name, from_hour, to_hour in placed:
-            hours = {"from_hour": from_hour, "to_hour": to_hour}
-            spans[name].append(Availability(**record | hours))
+            span = Availability(
+                record["unit"], record["status"], from_hour, to_hour, record["p_max_mw"]
+            )
+            spans[name].append(span)
     if unused and days:
         # A year's plan beside a week's profiles is usual; a plan that meets no day is a slip.
         tell = table.note if spans else table.doubt
@@ -101,6 +103,8 @@ def _check_time_columns(table: Table) -> None:
 
 def _read_spans(table: Table, assets: Assets) -> list[Record]:
     """Read each row but for its dates, and check it against its unit."""
+    if limits_mw := table.columns.get("p_max_mw"):
+        table.columns["p_max_mw"] = ["" if c and c.lower() in NO_VALUE else c for c in limits_mw]
     records = read_records(table, asset_rules.AVAILABILITY_RANGES, defaults_of(Availability), False)
     statuses = read_words(table, "status", _STATUSES, "Give out, must_run or derated.")
     add_column(records, "status", statuses)
@@ -138,7 +142,7 @@ class _Calendar:
     def _read_stamps(self) -> dict[str, list[Stamp | None]]:
         """Read every date in the table. They share one order of day and month."""
         table = self.table
-        cells = {
+        cells: dict[str, list[str | None]] = {
             key: [cell or None for cell in table.columns[key]]
             for key in ("start", "end", "day")
             if key in table.columns

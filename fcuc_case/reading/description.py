@@ -103,7 +103,7 @@ def _storage(island: Island) -> Iterator[str]:
 
 def _availability(island: Island) -> Iterator[str]:
     """Count the hours as the scheduler sees them, in whole periods."""
-    assets = [*island.units, *island.batteries]
+    names = [*island.names, *(battery.name for battery in island.batteries)]
     ratings_mw = [*island.column("p_max_mw"), *(battery.power_mw for battery in island.batteries)]
     hours: dict[tuple[str, str], dict[str, float]] = {}
     for day in island.days:
@@ -111,16 +111,16 @@ def _availability(island: Island) -> Iterator[str]:
             continue
         table = timetable(island, day)
         named = {(span.unit, span.status) for span in day.availability}
-        for column, asset in enumerate(assets):
+        for column, name in enumerate(names):
             available = table.available[:, column]
             periods = {
                 "out": ~available,
                 "derated": available & (table.p_max_mw[:, column] < ratings_mw[column]),
-                "must run": table.must_run[:, column] & ((asset.name, "must_run") in named),
+                "must run": table.must_run[:, column] & ((name, "must_run") in named),
             }
             for status, holds in periods.items():
                 if holds.any():
-                    hours.setdefault((asset.name, status), {})[day.name] = holds.sum() * day.step_h
+                    hours.setdefault((name, status), {})[day.name] = holds.sum() * day.step_h
     for (name, status), by_day in hours.items():
         days = f"{counted(len(by_day), 'day')}: {rules.listing(by_day, 4)}"
         yield f"{name}  {status} for {sum(by_day.values()):g} h on {days}"

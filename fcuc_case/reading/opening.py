@@ -125,7 +125,7 @@ def _keep_records(
     name_at = next((at for at, key in enumerate(keys) if key in ("unit", "name", "stage")), None)
     stated: dict[str, str] = {}
     numeric: set[int] = set()
-    records: list[list[str] | list[None]] = []
+    flat: list[str | None] = []  # row after row
     for number, raw in rows:
         if number <= header.row or not any(raw):
             continue
@@ -135,7 +135,7 @@ def _keep_records(
         kept = [cells[position] for position in positions]
         if not any(cells) or is_remark(cells) or kept == kept_titles:
             continue
-        if not records and (units := stated_units(kept, keys)) is not None:
+        if not table.rows and any(kept) and (units := stated_units(kept, keys)) is not None:
             stated |= units
             continue
         if name_at is not None and kept[name_at] in left_out:
@@ -144,7 +144,7 @@ def _keep_records(
         if is_total(kept):
             table.doubt(f"row {number} is left out as a total. If it is not one, rename it.")
             continue
-        if len(records) < _SAMPLED_ROWS:
+        if len(table.rows) < _SAMPLED_ROWS:
             numeric.update(position for position, cell in enumerate(cells) if is_numeric(cell))
         problem = None
         if cells.count("") == len(cells) - 1 and len(keys) > 2 and not _is_hole(cells, keys):
@@ -159,9 +159,9 @@ def _keep_records(
         table.rows.append(number)
         if problem:
             table.report.fault(table.source, problem, number)
-            table.faulty.add(len(records))
-        records.append([None] * len(keys) if problem else kept)
-    table.columns = {key: [record[at] for record in records] for at, key in enumerate(keys)}
+            table.faulty.add(len(table.rows) - 1)
+        flat += [None] * len(keys) if problem else kept
+    table.columns = {key: flat[at :: len(keys)] for at, key in enumerate(keys)}
     return stated, numeric
 
 

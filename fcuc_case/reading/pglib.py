@@ -44,7 +44,7 @@ def read_pglib(path: PathLike, report: Report) -> Island | None:
     source = Path(path).name
     faults = report.count
     document = _parse(path, source)
-    periods = document["time_periods"]
+    periods = int(document["time_periods"])
     units = []
     states = {}
     for name, fields in document["thermal_generators"].items():
@@ -95,7 +95,7 @@ def _parse(path: PathLike, source: str) -> dict[str, Any]:
     try:
         _check_keys(document, _TOP_KEYS)
         periods = document["time_periods"]
-        if type(periods) is not int or not 1 <= periods <= limits.MAX_PERIODS:
+        if not rules.is_number(periods) or periods not in range(1, limits.MAX_PERIODS + 1):
             wanted = f"a whole number from 1 to {limits.MAX_PERIODS:,}"
             raise InputError(f"time_periods is {quoted(periods)}. Give {wanted}.")
         for key in ("thermal_generators", "renewable_generators"):

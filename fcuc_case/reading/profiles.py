@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import gc
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -65,6 +67,19 @@ class Profiles(NamedTuple):
     clocks: Mapping[str, DayClock] = {}
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Pause the search for cycles, which the many small objects of a long record keep starting."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collection()
 def read_profiles(sources: Sequence[tuple[PathLike, Options]], report: Report) -> Profiles:
     """Read the days. If any fault is reported, there are none."""
     faults = report.count

@@ -41,7 +41,7 @@ def is_remark(cells: list[str]) -> bool:
 
 
 def stated_units(cells: list[str], keys: Iterable[str]) -> dict[str, str] | None:
-    """Return the unit under each column, if the row holds units and nothing else."""
+    """Return the unit under each column, if the row holds units or dashes and nothing else."""
     units = {}
     for cell, part in zip(cells, keys, strict=True):
         key = part.partition(" ")[0]
@@ -49,7 +49,7 @@ def stated_units(cells: list[str], keys: Iterable[str]) -> dict[str, str] | None
             units[part] = unit
         elif fold(cell) and (units_of(key) or any(map(str.isdigit, cell))):
             return None
-    return units or None
+    return units if units or not any(map(fold, cells)) else None
 
 
 def is_total(cells: list[str]) -> bool:

@@ -77,7 +77,8 @@ def _report_values(table: Table, keys: list[str], values: Floats, skipped: set[i
         key = keys[position]
         value = float(values[index, position])
         if table.columns[key][index] == "" and index not in skipped:
-            table.fault(index, key, "the cell is empty. Give a number, 0 if there was none.")
+            cause = "the cell is empty, or marks no value"
+            table.fault(index, key, f"{cause}. Give a number, 0 if there was none.")
         elif not np.isnan(value):
             table.fault(index, key, rules.POWER.problem(value) or "")
         else:

@@ -14,7 +14,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from fcuc_case.errors import InputError
@@ -82,9 +82,12 @@ def open_sheets(data: bytes, source: str) -> Iterator[Sheets]:
 def _plain_sheets(data: bytes, source: str) -> Sheets:
     from python_calamine import CalamineWorkbook
 
+    # A long record has far fewer distinct numbers than cells.
+    text_of = lru_cache(maxsize=2**16)(_plain_text)
+
     def rows(values: list[list[Any]]) -> Iterator[Row]:
         for number, row in enumerate(values, 1):
-            yield number, [_plain_text(value) for value in row]
+            yield number, [text_of(v) if type(v) is float else _plain_text(v) for v in row]
 
     sheets: Sheets = {}
     cells = 0

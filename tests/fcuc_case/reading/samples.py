@@ -71,7 +71,7 @@ def load(folder, files="", **given):
     """Load from texts, bytes or paths. The warning of built-in profiles is dropped."""
     if files:
         given["config"] = f"[files]\n{files}"
-    for key in given.keys() & {*TABLES, "config"}:
+    for key in given.keys() & {*TABLES, "pglib", "config"}:
         if isinstance(given[key], str | bytes):
             given[key] = save(folder, f"{key}.{'toml' if key == 'config' else 'csv'}", given[key])
     with warnings.catch_warnings():

@@ -24,6 +24,7 @@ from tests.fcuc_case.reading.samples import (
     unit,
     workbook,
 )
+from tests.fcuc_case.reading.test_pglib import INSTANCE
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
 
@@ -132,6 +133,11 @@ SAMPLES = {
     "profiles, periods": series([f"2025-03-30;{h}" for h in range(24)], "date;period"),
     "profiles, dated": series([f"30/03/2025;{h}:00" for h in (0, 6, 12, 18)], "date;time"),
     "profiles, stamped": series(moments("2025-10-26", 2, 360)[:-1]),
+    "profiles, repaired": series(moments("2025-10-25", 3, 60, "Europe/Madrid")),
+    "storage": "name,power_mw,energy_mwh,efficiency,reserve_only\nB,4,8,85%,no\n",
+    "availability": "unit,status,p_max_mw,start,end\nG7,derated,8,2025-01-13 06:00,2025-01-14\n",
+    "pglib": INSTANCE,
+    "config, columns": '[columns.profiles]\ndemand_mw = { column = [2], times = 2, unit = "kW" }\n',
     "config": "nominal_hz = 60\n[files]\nstep_h = 1\n[initial_state]\nG1 = { on = true }\n",
 }
 JUNK = [
@@ -172,7 +178,12 @@ def test_damage_gives_an_island_or_a_message(tmp_path, sample):
         if sample in SAMPLES
         else workbook(tmp_path / "a.xlsx", s=[HEADER, *ROWS]).read_bytes()
     )
-    small = {"profiles": "hour,load_mw\n1,5"}
+    small = {
+        "pglib": {},
+        "availability": {"profiles": series(moments("2025-01-13", 1, 360)[:-1])},
+    }.get(key, {"profiles": "hour,load_mw\n1,5"})
+    if "repaired" in sample:
+        small["gaps"] = "fill"
     load(tmp_path, **small | {key: data})
     for _ in range(100):
         try:

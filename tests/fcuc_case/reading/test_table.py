@@ -45,6 +45,7 @@ FORMS = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "repeated header": text([HEADER, ROWS[0], HEADER, ROWS[1]]),
     "row of units": text([HEADER, ["", "MW", "[MW]", "MVA", "s", "-", "€/MWh", "s"], *ROWS]),
+    "row of dashes": text([HEADER, ["-"] * 8, *ROWS]),
     "decomposed accents": CLEAN.replace("ñ", "n\u0303"),
     "unseen characters": CLEAN.replace("10.5", "\u200b10.5\xa0"),
 }

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cl_toolkit.constraints.tree.leaves import Leaves, Steps
+from cl_toolkit.constraints.tree.thresholds import Thresholds
 from cl_toolkit.formulation.affine import Indices
 
 # The tighter rows grow with the square of a tree's leaves, so larger trees take the plain ones.
@@ -41,17 +42,44 @@ class _Spans(NamedTuple):
     end: Indices  # a threshold, or one past them all
 
 
-def of(leaves: Leaves, threshold: Indices) -> list[Ranges]:
-    """Return the ranges of the small trees, and those of the large ones.
+def of(leaves: Leaves, thresholds: Thresholds) -> list[Ranges]:
+    """Return the ranges of the small trees, and those of the large ones."""
+    steps = leaves.steps
+    # Rows with the same bounds have the same ranges, so the first stands for them all.
+    copies = len(leaves.lower) if _rows_are_alike(leaves, thresholds) else 1
+    leaves_per_copy = len(leaves.node) // copies
+    thresholds_per_copy = len(thresholds.input) // copies
+    in_first_copy = steps.entry < leaves_per_copy
+    small = leaves.rivals[steps.entry] <= MAX_TIGHT_LEAVES
 
-    `threshold` numbers the threshold of each of the leaves' steps, rising within a feature.
-    """
-    small = leaves.rivals[leaves.steps.entry] <= MAX_TIGHT_LEAVES
-    return [
-        find(leaves, leaves.steps.where(wanted), threshold[wanted])
-        for find, wanted in ((_by_span, small), (_by_split, ~small))
-        if wanted.any()
-    ]
+    found = []
+    for find, suits in ((_by_span, small), (_by_split, ~small)):
+        wanted = suits & in_first_copy
+        if wanted.any():
+            ranges = find(leaves, steps.where(wanted), thresholds.of_step[wanted])
+            found.append(_repeated(ranges, copies, leaves_per_copy, thresholds_per_copy))
+    return found
+
+
+def _rows_are_alike(leaves: Leaves, thresholds: Thresholds) -> bool:
+    # With the same bounds, an integer input may still have fewer thresholds than a continuous one.
+    counts = np.bincount(thresholds.input, minlength=leaves.lower.size).reshape(leaves.lower.shape)
+    return all((table == table[0]).all() for table in (leaves.lower, leaves.upper, counts))
+
+
+def _repeated(ranges: Ranges, copies: int, n_leaves: int, n_thresholds: int) -> Ranges:
+    """Repeat ranges, each time for the next `n_leaves` leaves and `n_thresholds` thresholds."""
+    copy = np.arange(copies)[:, None]
+
+    def moved(threshold: Indices) -> Indices:
+        return np.where(threshold == OPEN, OPEN, threshold + copy * n_thresholds).ravel()
+
+    return Ranges(
+        start=moved(ranges.start),
+        end=moved(ranges.end),
+        members=(ranges.members + copy * n_leaves).ravel(),
+        offsets=np.append(0, ranges.offsets[1:] + copy * len(ranges.members)),
+    )
 
 
 def _by_split(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
@@ -74,6 +102,7 @@ def _by_split(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
 def _by_span(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
     """Take each leaf's span, all above its start and all below its end, with the leaves within.
 
+    `threshold` numbers the threshold of each step, rising within a feature.
     The leaves within (s, t] are those that start at s or later, and also end at t or earlier.
     """
     no_end = threshold.max() + 1

@@ -48,7 +48,7 @@ def _allow_leaves(
     # The rows are most of the model, so each leaf is listed by its binary's column from the start.
     column = np.full(weight.size, -1)
     column[leaves.rivals > 1] = weight.matrix.indices
-    for each in ranges.of(leaves, thresholds.of_step):
+    for each in ranges.of(leaves, thresholds):
         count = len(each.start)
         terms = (np.ones(len(each.members)), column[each.members], each.offsets)
         chosen_within = Affine(

@@ -24,6 +24,8 @@ _LARGE = 1e-2
 _BESIDE = 2e-3
 # On a wide range, slack on a binary reaches further: twice the loosest default tolerance.
 _SLACK = 2e-5
+# CBC reports eight digits, and so moves a value by up to half this share of it.
+_PRINTED = 1e-7
 _TOLERANCES = (
     "The error is small enough to come from the solver's tolerances. Tighten the bounds on the "
     "inputs, or the solver's feasibility and integrality tolerances."
@@ -193,6 +195,7 @@ class Promise:
         width = np.where(np.isfinite(width), width, 1.0)
         reach = np.maximum(_BESIDE * np.minimum(width, 1.0), _SLACK * width)
         point = failure.inputs[worst[0]]
+        reach = np.maximum(reach, _PRINTED * np.abs(point))
         to_zero = np.where(np.abs(point) < reach, -point, 0.0)  # zero may have a leaf of its own
         nudged = point + np.vstack([np.diag(step) for step in (reach, -reach, to_zero)])
         outputs = np.repeat(output[worst], len(nudged), axis=0)

@@ -67,7 +67,7 @@ def delegate(
         remove(added())
         if isinstance(error, ToolkitError) or not isinstance(error, Exception):
             raise
-        raise UnsupportedModelError(f"{refusal} {_explain(model, error)}") from error
+        raise UnsupportedModelError(f"{refusal} {_explain(error)}") from error
     new = added()
     binaries = sum(variable.VType == gp.GRB.BINARY for variable in new[0])
     output = handle.output.reshape(len(variables), -1)
@@ -107,11 +107,9 @@ def _require_agreement(
         )
 
 
-def _explain(model: Any, error: Exception) -> str:
+def _explain(error: Exception) -> str:
     if isinstance(error, GurobiMLError):
         return f"gurobi-machinelearning refuses it too: {error}"
-    if model.Params.UpdateMode == 0:
-        return "gurobi-machinelearning needs a model with UpdateMode=1, which is the default."
     return f"gurobi-machinelearning fails on it: {type(error).__name__}: {error}"
 
 

@@ -64,6 +64,7 @@ def _censor(model: Any, tobit: TobitConstraint, inputs: Any) -> Any:
     for limit, add in ((tobit.lower, model.addGenConstrMax), (tobit.upper, model.addGenConstrMin)):
         if limit is not None:
             latent, values = values, model.addMVar(values.shape, lb=-np.inf)
+            model.update()  # with UpdateMode=0, no row may use a variable that is pending
             for at in np.ndindex(values.shape):
                 add(values[at].item(), [latent[at].item()], limit)
     return values

@@ -63,6 +63,7 @@ class _Reader:
     """Matches the sides of the bounds to the rows and features of the inputs."""
 
     def __init__(self, table: Table, unpack: Unpack) -> None:
+        self.named = table.named
         self.shape = table.cells.shape
         self.features = table.features or Axis(range(self.shape[1]))
         self.names = [label for label in self.features.labels if isinstance(label, str)]
@@ -89,8 +90,11 @@ class _Reader:
     def side(self, side: Any, missing: float) -> Floats:
         """Read the lower or the upper bounds."""
         side = by_own_names(opened(side, self.unpack), self.names)
-        if is_mapping(side) and self._are_features(Axis(list(side))):
-            return self.columns(side, missing)
+        if is_mapping(side):
+            keys = Axis(list(side))
+            by_position = not self.named and set(keys.labels) <= set(range(self.shape[1]))
+            if by_position or self._are_features(keys):
+                return self.columns(side, missing)
         if isinstance(side, list):
             self._refuse_different_names(side)
         array = self._two_dimensions(read(side, self.unpack))
@@ -100,30 +104,36 @@ class _Reader:
             if len(set(features.labels)) < len(features):
                 raise InputError(f"bounds= names a feature twice in {features}. Keep one of each.")
             return self.columns(dict(zip(features.labels, columns, strict=True)), missing)
-        if features is not None and len(features) > 1:
+        if features is not None and len(features) > 1 and not features.counts:
             Alignment("features of the inputs and of bounds=", [self.features]).order(features)
         return _numbers(self._in_order(array.values, rows), missing, self.shape)
 
     def columns(self, columns: Any, missing: float) -> Floats:
         """Read one side from a mapping of features, each to a number or to one number a row."""
-        known = list(self.features.labels)
         ends = np.full(self.shape, missing)
-        for feature, values in zip(spelled_as(known, list(columns)), columns.values(), strict=True):
-            if feature in known:
-                place = known.index(feature)
-            elif not self.names and self._is_position(feature):
-                place = feature
-            else:
-                raise InputError(f"bounds= names {feature!r}, but the features are {known}.")
+        for place, values in zip(self._places(list(columns)), columns.values(), strict=True):
             column = read(values, self.unpack).flat()
             ordered = self._in_order(column.values, column.axes[0])
             ends[:, place] = _numbers(ordered, missing, self.shape[:1])
         return ends
 
-    def _is_position(self, feature: Any) -> bool:
-        """Tell whether a key can only be a position, since no feature has such a label."""
-        places = range(self.shape[1])
-        return feature in places and set(places).isdisjoint(self.features.labels)
+    def _places(self, keys: list[Any]) -> list[int]:
+        """Find the features that keys stand for, by label or else by position."""
+        known = list(self.features.labels)
+        keys = spelled_as(known, keys)
+        unknown = [key for key in keys if key not in known]
+        are_positions = not self.named and all(key in range(len(known)) for key in keys)
+        if unknown and are_positions:
+            return keys
+        if unknown:
+            raise InputError(f"bounds= names {unknown[0]!r}, but the features are {known}.")
+        places = [known.index(key) for key in keys]
+        if are_positions and places != keys:
+            raise InputError(
+                f"bounds= is ambiguous: {keys} may be positions, or labels among {known}. Give "
+                "bounds for every feature, with (None, None) where it has none."
+            )
+        return places
 
     def _are_features(self, axis: Axis) -> bool:
         if axis.named(self.names) or set(axis.labels) <= set(self.features.labels):

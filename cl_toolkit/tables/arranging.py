@@ -14,6 +14,7 @@ from cl_toolkit.tables.containers import (
     Labelled,
     Unpack,
     has_axes,
+    holds_plain_rows,
     is_mapping,
     opened,
     read,
@@ -36,11 +37,14 @@ class Table:
         The labels of the rows, to which further containers can be matched.
     features : Axis or None
         The model's names of the features, or failing those the container's labels.
+    named : bool
+        Whether they are the model's names.
     """
 
     cells: np.ndarray
     rows: Alignment
     features: Axis | None
+    named: bool = False
 
 
 def arrange(values: Any, width: int | None, names: Names, unpack: Unpack = unchanged) -> Table:
@@ -48,11 +52,13 @@ def arrange(values: Any, width: int | None, names: Names, unpack: Unpack = uncha
 
     `unpack` opens a modelling library's own containers. A `width` of None accepts any.
     """
+    if holds_plain_rows(values):
+        values = np.array(values)  # a long list is slow to search for labels
     table = _arrange(opened(values, unpack), width, names, unpack)
     if width is not None and table.cells.shape[1] != width:
         raise _misfit(width, table.cells.shape)
     _refuse_shuffled_numbers(table.features)
-    return replace(table, features=Axis(names)) if names else table
+    return replace(table, features=Axis(names), named=True) if names else table
 
 
 def in_step(tables: Sequence[Table], rows: Alignment) -> list[np.ndarray]:
@@ -167,7 +173,10 @@ def _from_array(array: Labelled, width: int | None, names: Names) -> Table:
 
 def oriented(array: Labelled, names: Names) -> Labelled:
     """Turn a table so that the labels which name the features run across it."""
-    down, across = (_naming_level(axis, names) for axis in array.axes)
+    across = _naming_level(array.axes[1], names)
+    if not names or (across and across.named(names) == len(names)):
+        return Labelled(array.values, (array.axes[0], across))
+    down = _naming_level(array.axes[0], names)
     if (down.named(names) if down else 0) > (across.named(names) if across else 0):
         return Labelled(array.values.T, (array.axes[1], down))
     return Labelled(array.values, (array.axes[0], across))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,14 @@ def has_axes(values: Any) -> bool:
     """Tell whether an opened container is an array with labels, as those of pandas and xarray."""
     kind = type(values)
     return kind is Labelled or hasattr(kind, "iloc") or hasattr(kind, "get_index")
+
+
+def holds_plain_rows(values: Any) -> bool:
+    """Tell whether values are a list of equally long lists of numbers."""
+    if type(values) is not list or set(map(type, values)) != {list}:
+        return False
+    kinds = set(map(type, chain.from_iterable(values)))
+    return len(set(map(len, values))) == 1 and kinds <= _PLAIN_NUMBERS
 
 
 def _is_dataset(values: Any) -> bool:
@@ -150,7 +158,7 @@ def _read_pandas(values: Any) -> Labelled:
 
 def axis_of(index: Any, name: Any) -> Axis:
     """Read a pandas index, along a dimension of the given name."""
-    return Axis(index.tolist(), tuple(index.names) if index.nlevels > 1 else (name,))
+    return Axis(index, tuple(index.names) if index.nlevels > 1 else (name,))
 
 
 def _stack(items: Sequence[Any], outer: Axis | None, unpack: Unpack) -> Labelled:

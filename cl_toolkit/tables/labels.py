@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 from cl_toolkit.errors import InputError
@@ -36,7 +37,10 @@ class Axis:
     @property
     def counts(self) -> bool:
         """Whether the labels are just 0, 1, 2 and so on, as those of an unlabelled frame are."""
-        return list(self.labels) == list(range(len(self)))
+        return all(
+            isinstance(label, Integral) and label == place
+            for place, label in enumerate(self.labels)
+        )
 
     @property
     def has_text(self) -> bool:
@@ -150,7 +154,7 @@ def spelled_as(wanted: Sequence[Any], given: Sequence[Any]) -> list[Any]:
 
 def positions(wanted: Sequence[str], given: Sequence[Any]) -> list[int]:
     """Find each feature among labelled columns."""
-    given = spelled_as(wanted, given)
+    given = spelled_as(wanted, list(given))
     missing = [name for name in wanted if name not in given]
     if missing:
         raise InputError(

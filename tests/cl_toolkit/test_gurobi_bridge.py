@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import gurobipy as gp
 import numpy as np
 import pandas as pd
 import pytest
@@ -116,3 +117,17 @@ def test_our_estimators_match_its_labelled_rows(row):
     x = row({name: solver.variable(*[FRAME[name][0]] * 2) for name in "cab"})
     handle = add_predictor_constr(solver.model, model, x)
     assert solver.minimise(handle.output.sum()) == pytest.approx(model.predict(FRAME[:1])[0])
+
+
+@pytest.mark.parametrize("last", [cl.TobitRegressor(0, 1.5), cl.LinearTreeRegressor()])
+def test_both_directions_work_in_the_eager_update_mode(last):
+    ours = make_pipeline(StandardScaler(), last).fit(X, Y.clip(0, 1.5))
+    theirs = make_pipeline(PolynomialFeatures(), Ridge()).fit(X, Y)
+    with gp.Env(params={"OutputFlag": 0, "UpdateMode": 0}) as env, gp.Model(env=env) as model:
+        x = model.addMVar((1, 3), ub=1)
+        model.update()
+        handle, embedding = add_predictor_constr(model, ours, x), cl.embed(model, theirs, x)
+        model.addConstr(x == X[:1])
+        model.optimize()
+        assert handle.output.X.item() == pytest.approx(ours.predict(X[:1])[0], abs=1e-6)
+        assert embedding.verify().passed

@@ -299,3 +299,28 @@ def test_targets_in_another_order_than_their_rows_are_refused():
     ):
         with pytest.raises(cl.InputError, match="in another order"):
             call()
+
+
+@pytest.mark.parametrize(
+    ("labels", "bounds", "expected"),
+    [
+        ([0, 1, 2], (0, {0: 2}), 992),
+        (["p", "q", "r"], {1: (0, 2)}, 929),
+        ([1, 2, 3], {0: (0, 2), 1: (0, 3)}, 932),
+        ([1, 2, 3], {3: (0, 2), 1: (0, 3)}, 293),
+        ([1, 2, 3], (0, pd.Series([1, 2, 3])), 321),
+        ([1, 2, 3], {1: (0, 2)}, None),
+    ],
+)
+def test_without_fitted_names_bounds_go_by_label_or_position_but_never_by_guess(
+    labels, bounds, expected
+):
+    solver = Highs()
+    x = pd.DataFrame(solver.table(np.zeros(3), 9.0), columns=labels)
+    if expected is None:
+        with pytest.raises(cl.InputError, match="ambiguous"):
+            cl.embed(solver.model, UNNAMED, x, bounds=bounds)
+    else:
+        assert_allclose(
+            greatest(solver, cl.embed(solver.model, UNNAMED, x, bounds=bounds)), expected
+        )

@@ -76,9 +76,9 @@ def solved(runs: Sequence[Run]) -> str:
     count = f"{len(runs) - len(gaps)} of {len(runs)}"
     if not gaps:
         return count
-    return f"{count}, " + (
-        f"gap up to {max(gaps):.1%}" if max(gaps) < np.inf else "some with no gap"
-    )
+    if max(gaps) == np.inf:
+        return f"{count}, some without a solution or a bound"
+    return f"{count}, gap up to {max(gaps):.1%}"
 
 
 def solve_header(peer: str, limit_s: float) -> list[str]:

@@ -230,7 +230,7 @@ def _permute(tracer: Tracer, layer: Any, x: Tensor) -> Tensor:
 # Those of `_LAYERS` that also stand for a function of keras.ops.
 _OPERATORS = {"Add", "Subtract", "Multiply", "Divide", "TrueDivide", "Negative", "Relu"}
 _OPERATORS |= {"Maximum", "Minimum", "Concatenate"}
-_LAYERS: dict[str, Callable[..., Tensor]] = {
+_LAYERS: dict[str, Any] = {
     "Dense": _dense,
     "BatchNormalization": _batch_norm,
     "Normalization": _standardise,
@@ -263,6 +263,7 @@ for _axes in ("1D", "2D", "3D"):
     _LAYERS[f"ZeroPadding{_axes}"] = _zero_pad
     for _kind in ("Max", "Average", "GlobalMax", "GlobalAverage"):
         _LAYERS[f"{_kind}Pooling{_axes}"] = _pool
-_LAYERS |= dict.fromkeys(_PASSING, lambda tracer, layer, x: x)
+for _name in _PASSING:
+    _LAYERS[_name] = lambda tracer, layer, x: x
 
 register_converter(keras.Model, convert_network, predict=forward)

@@ -1,5 +1,8 @@
 """PyTorch modules, against their own forward pass. These skip where PyTorch is absent."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import cl_toolkit as cl
@@ -93,3 +96,10 @@ def test_least_and_greatest_outputs_leave_the_module_as_it_was():
 def test_refusals(message, last):
     with pytest.raises(cl.UnsupportedModelError, match=message):
         cl.convert(nn.Sequential(nn.Linear(2, 2), last))
+
+
+def test_the_example_in_the_manual():
+    page = Path(__file__).parents[3] / "docs" / "library" / "networks.md"
+    (code,) = re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    assert "assert " in code
+    exec(compile(code, page.name, "exec"), {})

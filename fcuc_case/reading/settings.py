@@ -86,6 +86,8 @@ class SettingsFile:
         """Return the arguments, else the file's own options, else the table's, else the common."""
         files = self.sections["files"]
         found = {n: files[key] for n in OPTION_NAMES for key in (n, f"{table}_{n}") if key in files}
+        if table == "availability" and "availability_stamps_zone" not in files:
+            found.pop("stamps_zone", None)  # a plan is kept in local time, whatever the meters use
         if mapped:
             found |= mapped.options | {"mapped": mapped.mapped}
         return Options(**found | self.arguments)

@@ -113,6 +113,9 @@ def find_days(
     positions = [time and time.wall_s for time in times]
     kind = "time" if columns.form == "clock" else key
     cells = _date_cells(table, columns.day)
+    if table.options.stamps_zone and (cells is None or kind == "period"):
+        cure = "Give dates with hours or times, or leave stamps_zone out."
+        table.fault(None, key, f"these are not times that can be moved to another zone. {cure}")
     if cells is None:
         labels = _labels(table, columns.day)
         return days_from_numbers(table, key, kind, labels, positions, {}), set()

@@ -32,7 +32,9 @@ _MAC_EPOCH = dt.datetime(1904, 1, 1)
 # Under this size openpyxl, which sees formats, errors and formulas, takes less than a second.
 _LONG_SHEET_BYTES = limits.MIB
 # The formats that change what a number reads as: percentages, and zeros in front.
-_TELLING_FORMAT = re.compile(rb'<(?:\w+:)?xf [^>]*numFmtId="(?:9|10)"|formatCode="(?:[^"]*%|00+")')
+_TELLING_FORMAT = re.compile(rb'numFmtId="(?:9|10)"|formatCode="(?:[^"]*%|00+")')
+# Some programs list a style of percentages here that no cell has.
+_NAMED_STYLES = re.compile(rb"<cellStyleXfs.*</cellStyleXfs>", re.DOTALL)
 _ERROR_CELL = b' t="e"'
 
 
@@ -141,7 +143,7 @@ def _inspect(data: bytes, source: str) -> _Survey:
             if plain and part in sheets:
                 plain = _ERROR_CELL not in xml and _is_compact(xml)
             elif plain and part.filename.endswith("styles.xml"):
-                plain = not _TELLING_FORMAT.search(xml)
+                plain = not _TELLING_FORMAT.search(_NAMED_STYLES.sub(b"", xml, count=1))
     return _Survey(uncomputed, plain and not uncomputed)
 
 
@@ -150,7 +152,7 @@ def _is_compact(xml: bytes) -> bool:
     if xml.count(b"<c ") + xml.count(b"<c>") + xml.count(b":c ") != xml.count(b'<c r="'):
         return False
     # A search for one cell outside a rectangle is far quicker than a list of every address.
-    for letters, columns in (("[A-J]", 10), ("[A-Z]", 26), ("[A-Z]{1,2}", 702)):
+    for letters, columns in (("[A-J]", 10), ("[A-Z]", 26), ("A?[A-Z]", 52), ("[A-Z]{1,2}", 702)):
         rows = min(limits.MAX_ROWS, limits.MAX_CELLS // columns)
         if not re.search(_outside(letters, rows), xml):
             return True

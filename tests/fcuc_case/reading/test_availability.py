@@ -133,3 +133,11 @@ def test_the_settings_of_operation(tmp_path):
     assert load(tmp_path, config=config, shedding="optimal").settings.shedding == "optimal"
     assert "--shedding: 'all' is unknown" in refusal(tmp_path, shedding="all")
     assert "row 1, key largest_plant_share" in refusal(tmp_path, config="largest_plant_share = 30")
+
+
+def test_a_plan_stays_local_beside_profiles_in_utc(tmp_path):
+    files = 'time_zone = "America/Puerto_Rico"\nstamps_zone = "UTC"\ngaps = "skip"\n'
+    plan = "unit,status,start,end\nG1,out,2025-01-13 08:00,2025-01-13 10:00"
+    for more, first_hour in (("", 8), ('availability_stamps_zone = "UTC"', 4)):
+        (day,) = load(tmp_path, files + more, profiles=DATED, availability=plan).days
+        assert day.availability == (Availability("G1", "out", first_hour, first_hour + 2),)

@@ -46,6 +46,7 @@ def test_one_workbook_holds_all_three_tables(tmp_path):
     path = workbook(
         tmp_path / "island.xlsx",
         about=[["Our island"]],
+        empty=[],
         fleet=[["Fleet"], [], *([None, *row] for row in TABLE)],
         load=[["hour", "demand_mw"], [1, 1.234], [2, "2,5"]],
         relays=[["frequency_hz", "delay_s", "load_percent"], [49, 0.1, 5]],

@@ -30,7 +30,7 @@ def convert_network(model: onnx.ModelProto) -> GraphConstraint:
     """Follow one row through the graph."""
     model = _in_float64(model)
     tracer = Tracer()
-    tensors = {each.name: numpy_helper.to_array(each) for each in model.graph.initializer}
+    tensors = {each.name: _array(each) for each in model.graph.initializer}
     tensors |= {name: tracer.input(shape) for name, shape in _input_shapes(model).items()}
     opsets = {each.domain: each.version for each in model.opset_import}
     for node in _needed(model.graph):
@@ -110,9 +110,18 @@ def _in_float64(original: onnx.ModelProto) -> onnx.ModelProto:
                 "onnx.load(path), which brings them in."
             )
         if tensor.data_type in _FLOATS:
-            wide = numpy_helper.to_array(tensor).astype(float)
+            wide = _array(tensor).astype(float)
             tensor.CopyFrom(numpy_helper.from_array(wide, tensor.name))
     return model
+
+
+def _array(tensor: onnx.TensorProto) -> np.ndarray:
+    try:
+        return numpy_helper.to_array(tensor)
+    except (ValueError, KeyError, TypeError) as error:
+        raise UnsupportedModelError(
+            f"The weights {tensor.name!r} are damaged ({error}). Export the model again."
+        ) from error
 
 
 def _needed(graph: onnx.GraphProto) -> list[onnx.NodeProto]:

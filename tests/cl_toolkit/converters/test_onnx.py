@@ -69,6 +69,14 @@ def test_several_outputs_and_an_unused_softmax():
     assert constraint.predict([1, -2, 3]).tolist() == [[3, -2, 1, 1, 0, 3]]
 
 
+@pytest.mark.parametrize(("field", "value"), [("raw_data", b"1234"), ("data_type", 99)])
+def test_damaged_weights(field, value):
+    model = networks.residual()
+    setattr(model.graph.initializer[0], field, value)
+    with pytest.raises(cl.UnsupportedModelError, match="'w0' are damaged"):
+        cl.convert(model)
+
+
 def test_a_file(tmp_path):
     path = tmp_path / "network.onnx"
     onnx.save(networks.residual(), path, save_as_external_data=True, size_threshold=0)

@@ -99,8 +99,8 @@ def test_gurobi_s_eager_update_mode():
         embeddings = cl.embed(model, KINK, x), cl.embed(model, STUMP, x[0])
         least = solver.minimise(-sum(each.output.sum() for each in embeddings))
         assert least == pytest.approx(-1.5)
+        assert all(embedding.verify() for embedding in embeddings)
         for embedding in embeddings:
-            assert embedding.verify()
             embedding.remove()
         assert solver.counts() == (2, 1)
 

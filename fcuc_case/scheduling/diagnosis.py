@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fcuc_case.errors import InfeasibleError
 from fcuc_case.model.problem import FREQUENCY_RULES, Problem, Rule
@@ -201,7 +202,7 @@ def _feasible(problem: Problem, solver: str) -> bool:
     return found.status is not Status.INFEASIBLE
 
 
-def _named(problem: Problem, chosen: np.ndarray) -> str:
+def _named(problem: Problem, chosen: ArrayLike) -> str:
     return listing((problem.names[k] for k in np.flatnonzero(chosen)), most=8)
 
 

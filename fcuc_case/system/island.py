@@ -172,7 +172,8 @@ def _problems(island: Island) -> Iterator[Problem]:
 
 def _day_problems(island: Island) -> Iterator[Problem]:
     """Check each day against the fleet and the settings."""
-    assets = {asset.name: asset for asset in (*island.units, *island.batteries)}
+    assets = {unit.name: vars(unit) for unit in island.units}
+    assets |= {battery.name: vars(battery) for battery in island.batteries}
     shares = vars(island.settings)
     split = [
         f"{source}_mw"
@@ -191,5 +192,5 @@ def _day_problems(island: Island) -> Iterator[Problem]:
             if span.unit not in assets:
                 yield f"{where}, availability", rules.unknown_unit_problem(span.unit, assets)
                 continue
-            for key, text in asset_rules.span_problems(vars(span), vars(assets[span.unit])):
+            for key, text in asset_rules.span_problems(vars(span), assets[span.unit]):
                 yield f"{where}, availability of {span.unit}, {key}", text

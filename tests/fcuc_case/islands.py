@@ -68,3 +68,59 @@ def random_island(seed, *, ramps=False, times=False):
     series = day(demand, demand * rng.uniform(0, 0.25, 5), step_h=step_h)
     settings = fc.Settings(initial_state=states, unit_outages_per_year={"U0": 5.0})
     return fc.Island(units, [series], settings=settings)
+
+
+def real_world(seed, *, cycling=False, ramps=False):
+    """A random island with some of: maintenance, storage, a plant, reserves, a running start."""
+    rng = np.random.default_rng([seed, 1])
+    island = random_island(seed, ramps=ramps, times=rng.random() < 0.4)
+    old = island.days[0]
+    periods = 3 if cycling else 4
+    demand, renewables = np.array(old.demand_mw[:periods]), np.array(old.renewables_mw[:periods])
+
+    def span(name, status, p_max_mw=None):
+        start = rng.integers(periods) * old.step_h
+        return fc.Availability(name, status, start, start + rng.uniform(0.5, 3), p_max_mw)
+
+    first, second, third = (island.units[k] for k in rng.permutation(len(island.units))[:3])
+    plan = [
+        span(first.name, "out"),
+        span(second.name, "must_run"),
+        span(third.name, "derated", 0.7 * third.p_max_mw),
+    ]
+    batteries = []
+    if cycling or rng.random() < 0.5:
+        energy = rng.choice([0.3, 2.0, 5.0])
+        batteries = [
+            fc.Battery(
+                name="B",
+                power_mw=rng.uniform(1, 3),
+                energy_mwh=energy,
+                initial_mwh=rng.uniform(0, energy),
+                efficiency=rng.uniform(0.7, 1),
+                gain_mw_hz=rng.choice([0, 5, 5]),
+                inertia_mws=rng.choice([0, 20]),
+                reserve_only=not cycling,
+            )
+        ]
+        plan.append(span("B", "out") if rng.random() < 0.5 else span("B", "derated", 0.8))
+    options = {
+        "running_start": True,
+        "largest_plant_share": 0.8,
+        "reserve_up_load_share": 0.35,
+        "reserve_down_load_share": 0.3,
+        "min_inertia_mws": 110.0,
+        "min_units_online": 3,
+    }
+    settings = {key: value for key, value in options.items() if rng.random() < 0.35}
+    plan = [span for span in plan if rng.random() < 0.6]
+    series = fc.Day("day", 0.9 * demand, renewables, old.step_h, availability=plan)
+    settings = replace(island.settings, **settings)
+    return fc.Island(island.units, [series], settings=settings, batteries=batteries)
+
+
+def state_tobit():
+    """An estimate that gains from less headroom, so that a model must state it exactly."""
+    features = ["lost_mw", "inertia_mws", "headroom_mw", "storage_headroom_mw"]
+    line = cl.TobitConstraint([1.0, -0.01, -0.1, -1.3], -0.5, feature_names=features)
+    return fc.Estimator.from_model(line, name="state")

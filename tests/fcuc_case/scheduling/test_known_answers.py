@@ -50,3 +50,16 @@ def test_milp_brackets_the_optimum_within_one_percent(real_island):
     found = fc.schedule(real_island, "summer-4", "III", "paper", options=options)
     assert found.status == "optimal"
     assert 0.99 * found.objective_eur <= found.bound_eur <= 70_509.86 <= found.objective_eur + 0.01
+
+
+@pytest.mark.parametrize(
+    ("name", "objectives"),
+    [
+        ("summer-4", [68_375.98, 66_327.52, 67_791.01]),
+        ("winter-7", [63_134.73, 61_146.05, 62_168.90]),
+    ],
+)
+def test_the_built_in_days(island, name, objectives):
+    """Pinned, so that a change of the model or of a method shows with no outside data."""
+    found = [fc.schedule(island, name, case, "paper") for case in ("I", "II", "III")]
+    assert [schedule.objective_eur for schedule in found] == pytest.approx(objectives, abs=0.01)

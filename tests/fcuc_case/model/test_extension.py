@@ -98,7 +98,7 @@ def test_costs_and_integers_of_ones_own(method):
 
 
 def test_the_audit_still_runs():
-    with pytest.raises(fc.SolverError, match="failed its audit.*off the demand"):
+    with pytest.raises(fc.SolverError, match=r"failed its audit.*off the demand"):
         extended(lambda model: model.balance.deactivate(), "printed")
 
 

@@ -44,7 +44,7 @@ def test_branch_and_bound_finds_the_cheapest_dispatch(first):
     feasible = 0
     for seed in range(first, first + 100):
         rng = np.random.default_rng(seed)
-        counts = rng.integers(1, 3, 2) + [rng.integers(2), 0]
+        counts = np.array([rng.integers(1, 4), rng.integers(1, 3)])
         each = [jagged(rng) for _ in counts]
         knots = np.tile([0.0, 3.0, 6.0, 9.0], (2, 1))
         values = np.cumsum(np.sort(rng.uniform(10, 90, (2, 4))), axis=1)

@@ -2,11 +2,12 @@
 
 import os
 import platform
+import re
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-RESULTS = Path(__file__).parents[1] / "docs" / "benchmarks" / "results"
+DOCS = Path(__file__).parents[1] / "docs"
 
 
 def publish(
@@ -16,7 +17,7 @@ def publish(
     packages: Sequence[str],
     part: str = "",
 ) -> None:
-    """Print a Markdown table with its command and hardware, and write it into the docs."""
+    """Print a Markdown table with its command and hardware, and write it into its page."""
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
@@ -29,6 +30,19 @@ def publish(
         f"{platform.system()}, Python {platform.python_version()}; {versions}.\n"
     )
     print(text)
-    RESULTS.mkdir(parents=True, exist_ok=True)
-    stem = Path(script).stem + (f"_{part}" if part else "")
-    (RESULTS / f"{stem}.md").write_text(text, encoding="utf-8")
+    write_table(Path(script).stem + (f"_{part}" if part else ""), text)
+
+
+def write_table(name: str, text: str) -> None:
+    """Replace what stands between ``<!-- table: NAME -->`` and ``<!-- /table -->`` in the docs."""
+    opening = f"<!-- table: {name} -->"
+    place = re.compile(f"{re.escape(opening)}.*?<!-- /table -->", re.DOTALL)
+    for page in DOCS.rglob("*.md"):
+        old = page.read_text(encoding="utf-8")
+        if found := place.search(old):
+            table = f"{opening}\n\n{text}\n<!-- /table -->"
+            page.write_text(old[: found.start()] + table + old[found.end() :], encoding="utf-8")
+            return
+    raise SystemExit(
+        f"No page has a place for this table. Add {opening} and <!-- /table --> to one."
+    )

@@ -1,10 +1,14 @@
 """Build the manual: python -m sphinx -W docs docs/_build."""
 
+import re
 from importlib import metadata
 from pathlib import Path
 
 import typer.main
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 import cl_toolkit
 import fcuc_case
@@ -22,9 +26,10 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "_generated", "benchmarks/results"]
+exclude_patterns = ["_build", "_generated"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+html_math_renderer = "mathml"
 default_role = "py:obj"
 autodoc_default_options = {"members": True}
 autodoc_typehints = "none"
@@ -81,6 +86,19 @@ def _plain_text(app: object, env: object, node: dict, text: object) -> object:
     return text if node.get("reftarget") in theirs else None
 
 
+def _as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
+    """Typeset a formula now, as MathML, so that reading the manual needs no network."""
+    translator.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
+def _link_tutorials(app: Sphinx, page: str, source: list[str]) -> None:
+    """Turn a link to a tutorial's script, which works in the repository, into one to its page."""
+    source[0] = re.sub(r"\]\((?:\.\./)+examples/(\w+)\.py\)", r"](/tutorials/\1.rst)", source[0])
+
+
 def setup(app: Sphinx) -> None:
     """Hook into the build."""
     app.connect("missing-reference", _plain_text)
+    app.connect("source-read", _link_tutorials)
+    app.add_html_math_renderer("mathml", (_as_mathml, None), (_as_mathml, None))

@@ -38,7 +38,7 @@ def cap_emissions(model):
         for t in model.periods
         for unit in model.units
     )
-    model.emissions_cap = pyo.Constraint(expr=tonnes <= 0.92 * free_tonnes)
+    model.emissions_cap = pyo.Constraint(expr=tonnes <= 0.96 * free_tonnes)
 
 
 capped = fc.schedule(island, evening, "I", extend=cap_emissions)

@@ -16,8 +16,8 @@ from fcuc_case.arrays import Floats
 from fcuc_case.dynamics.points import OperatingPoints
 from fcuc_case.errors import InputError
 from fcuc_case.learning.features import feature_table
-from fcuc_case.scheduling.points import points_of, stored_mwh
 from fcuc_case.solving.outcome import relative_gap
+from fcuc_case.solving.points import points_of, stored_mwh
 from fcuc_case.storage.documents import read_document, write_document
 from fcuc_case.system.costs import outage_chance, rested_h
 from fcuc_case.system.fleet import battery_columns
@@ -55,7 +55,8 @@ class Schedule:
     case : str
         ``"I"``, ``"II"``, ``"III"`` or ``"plain"``.
     estimator : str
-        The estimator's name. Case I reports its estimates but does not use them.
+        The estimator's name. Case I reports its estimates but does not use them. Those of
+        ``"simulator"`` are the simulated shedding itself.
     ufls_cost_eur_mw : float
         The price of shedding. Only Case III puts it in the objective.
     curtail : bool
@@ -64,14 +65,17 @@ class Schedule:
         The two parts of the objective: running and starts, and equation (12).
     extension_cost_eur : float
         What the costs that ``extend`` added come to; else 0.
+    max_ufls_mw : float, optional
+        The cap that ``simulated_ufls_mw`` was held to. The objective then prices no shedding.
     bound_eur : float
         No schedule has a lower objective.
     status : str
-        ``"optimal"`` if the gap asked for was proven, else ``"time limit"``.
+        ``"optimal"`` if the gap asked for was proven. Else ``"time limit"``, ``"interrupted"``
+        (by Ctrl-C), or ``"search ended"`` if the simulator's search ran its course.
     method, solver : str
         What did the work. The pattern search alone needs no solver: ``"none"``.
     solve_seconds : float
-        Building and solving, without the audit and the simulation.
+        Building and solving, without compiling, and without the result's audit and simulation.
     warnings : tuple of str
         Reasons to doubt the estimates.
     """
@@ -90,6 +94,7 @@ class Schedule:
     solve_seconds: float
     warnings: tuple[str, ...]
     extension_cost_eur: float = 0.0
+    max_ufls_mw: float | None = None
     _points: OperatingPoints = field(repr=False)
     _estimated_mw: Floats = field(repr=False)
     _simulated_mw: Floats = field(repr=False)
@@ -209,12 +214,13 @@ class _Record(BaseModel):
     operation_cost_eur: float
     ufls_cost_eur: float
     bound_eur: float
-    status: Literal["optimal", "time limit"]
+    status: Literal["optimal", "time limit", "search ended", "interrupted"]
     method: str
     solver: str
     solve_seconds: float
     warnings: tuple[str, ...]
     extension_cost_eur: float = 0.0
+    max_ufls_mw: float | None = None
     online: list[list[bool]]
     dispatch_mw: list[list[float]]
     estimated_ufls_mw: list[list[float]]

@@ -40,12 +40,12 @@ class Failure:
 
     def summary(self) -> dict[str, Any]:
         """Return the part of a schedule's summary that applies."""
-        day, estimator = self.task.island.days[0], self.task.estimator
+        day = self.task.island.days[0]
         return {
             "day": day.name,
             "synthetic_profiles": day.synthetic,
             "case": self.task.case,
-            "estimator": estimator.name if estimator else "none",
+            "estimator": self.task.estimator_name,
             "status": "infeasible" if isinstance(self.error, InfeasibleError) else "failed",
             "reason": str(self.error),
         }
@@ -119,9 +119,13 @@ def warn_of(outcomes: Iterable[Outcome]) -> None:
 
 def _attempt(task: Task) -> Outcome:
     try:
-        return solve_day(task)
+        schedule = solve_day(task)
     except (InfeasibleError, SolverError) as error:
         return Failure(task, error)
+    if schedule.status == "interrupted":
+        # Ctrl-C is meant for the whole batch, and half a solve must not become a checkpoint.
+        raise KeyboardInterrupt
+    return schedule
 
 
 def _is_quick(tasks: list[Task]) -> bool:
@@ -130,7 +134,8 @@ def _is_quick(tasks: list[Task]) -> bool:
         problem = task.problem
         cells += whole_grid(problem).size * problem.shape[0]
         slow = (
-            Rule.RAMPS in problem.rules
+            (task.simulate and task.counts_shedding)
+            or Rule.RAMPS in problem.rules
             or refusal(problem)
             or task.options.method in ("milp", "printed")
         )
@@ -142,7 +147,8 @@ def _is_quick(tasks: list[Task]) -> bool:
 def _key(task: Task) -> str:
     """Name a checkpoint by everything that decides its content, this code included."""
     estimator = task.estimator and [task.estimator.constraint, estimator_record(task.estimator)]
-    return digest(_code(), island_to_dict(task.island), task.case, estimator, task.options)[:32]
+    asked = task.case, estimator, task.options, task.simulate, task.repair
+    return digest(_code(), island_to_dict(task.island), *asked)[:32]
 
 
 @functools.cache

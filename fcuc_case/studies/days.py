@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from fcuc_case.errors import InputError
-from fcuc_case.learning.estimator import Estimator
 from fcuc_case.runner import Runner, progress_bar
 from fcuc_case.scheduling.day import CASES, PLAIN, Options, Task, check_case, solve_day
 from fcuc_case.scheduling.diagnosis import check_capacity
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.scheduling.task import BASELINES
 from fcuc_case.solving.methods import PYOMO_LOCK, choose_method
 from fcuc_case.storage.files import PathLike
 from fcuc_case.studies.batch import (
@@ -25,7 +25,8 @@ from fcuc_case.studies.batch import (
     summary_table,
     warn_of,
 )
-from fcuc_case.studies.fitting import reference_name, resolve_estimator
+from fcuc_case.studies.fitting import reference_name
+from fcuc_case.studies.starts import Estimating, estimating, names_simulator
 from fcuc_case.system.island import Day, Island
 
 
@@ -39,6 +40,7 @@ def schedule(
     runner: Runner | None = None,
     extend: Callable[[Any], object] | None = None,
     write_model: PathLike | None = None,
+    start: Any = None,
 ) -> Schedule:
     """Schedule one day, audit the result and simulate each outage.
 
@@ -54,8 +56,9 @@ def schedule(
     estimator : str, path, Estimator or fitted model, optional
         A name of `fit_estimator`, which is then fitted for the island, a saved file, or a user's
         own regressor. By default ``paper`` for La Palma's fleet and ``tobit`` for any other.
+        ``simulator`` searches against the simulation itself, and needs no estimate.
     options : Options, optional
-        The price of shedding, curtailment, the method and its limits.
+        The price of shedding or a cap on it, curtailment, the method and its limits.
     runner : Runner, optional
         Where a named estimator is fitted.
     extend : callable, optional
@@ -63,6 +66,9 @@ def schedule(
         `build_model` returns, and costs to ``model.cost.expr``. The audit still runs.
     write_model : path-like, optional
         Also write that model to this ``.lp`` or ``.mps`` file, before solving it.
+    start : str, path, Estimator or fitted model, optional
+        With ``simulator``, the estimator whose schedule the search starts from, and never costs
+        more than. By default ``tobit-state``, unless the search weighs every commitment anyway.
 
     Returns
     -------
@@ -73,14 +79,16 @@ def schedule(
     InfeasibleError
         If no schedule exists. The message names the hours, the reasons and the cures.
     SolverError
-        If the solver refuses the model, or finds nothing within the time limit.
+        If the solver refuses the model, or finds nothing within the time limit; or if the search
+        finds nothing within ``max_ufls``, or in which the relays keep the criterion.
     InputError
         If an argument is unknown or does not suit the method.
 
     Warns
     -----
     FcucWarning
-        If the estimator was fitted for another fleet, or is used outside its training range.
+        If the estimator was fitted for another fleet, or is used outside its training range;
+        or if the relays, where they count, fail the criterion in the schedule that was asked for.
     """
     if write_model is not None:
         from fcuc_case.model import export
@@ -89,7 +97,9 @@ def schedule(
     options = options or Options()
     check_case(case, island)
     check_capacity(Task(on_day(island, island.day(day)), case, None, options).problem)
-    task = _task(island, day, case, estimator, options, runner, extend)
+    if write_model is not None or extend is not None:
+        _require_model(estimator, options)
+    task = _task(island, day, case, estimator, options, runner, extend, start)
     if write_model is not None:
         export.write_model(_model_of(task), write_model)
     result = solve_day(task)
@@ -125,7 +135,17 @@ def build_model(
     InputError
         If an argument is unknown.
     """
-    return _model_of(_task(island, day, case, estimator, options or Options(), runner, None))
+    options = options or Options()
+    _require_model(estimator, options)
+    return _model_of(_task(island, day, case, estimator, options, runner))
+
+
+def _require_model(estimator: Any, options: Options) -> None:
+    if names_simulator(estimator) or options.max_ufls is not None:
+        raise InputError(
+            "The simulator's search has no model to build, write or extend. Name a learned "
+            "estimator, such as tobit-state, and leave --max-ufls out."
+        )
 
 
 def _task(
@@ -135,23 +155,25 @@ def _task(
     estimator: Any,
     options: Options,
     runner: Runner | None,
-    extend: Callable[[Any], object] | None,
+    extend: Callable[[Any], object] | None = None,
+    start: Any = None,
 ) -> Task:
-    alone = on_day(island, island.day(day))
-    estimator = _estimator_for([case], island, estimator, options, runner or Runner())
-    return Task(alone, case, estimator, options, extend)
+    chosen = island.day(day)
+    check_case(case, island)
+    how = Estimating(None)
+    # Nothing is fitted unasked for a case that does not use it.
+    if case not in BASELINES or _is_asked(estimator, start, options) or _is_free(island):
+        how = estimating(island, [chosen], [case], estimator, options, runner or Runner(), start)
+    return how.task(on_day(island, chosen), case, options, extend)
 
 
-def _estimator_for(
-    cases: Sequence[str], island: Island, given: Any, options: Options, runner: Runner
-) -> Estimator | None:
-    """Resolve the estimator. None is fitted unasked for cases that do not use one."""
-    for case in cases:
-        check_case(case, island)
-    unused = set(cases) <= {"I", PLAIN}
-    if unused and given is None and reference_name(island) != "paper":
-        return None
-    return resolve_estimator(island, given, options, runner)
+def _is_asked(estimator: Any, start: Any, options: Options) -> bool:
+    return any(given is not None for given in (estimator, start, options.max_ufls))
+
+
+def _is_free(island: Island) -> bool:
+    """Tell whether the default estimator needs no fit."""
+    return reference_name(island) == "paper"
 
 
 def _model_of(task: Task) -> Any:
@@ -201,13 +223,14 @@ def seasons(
     chained: bool = False,
     options: Options | None = None,
     runner: Runner | None = None,
+    start: Any = None,
 ) -> Seasons:
     """Schedule many days in each case. A day with no schedule is recorded, and the rest go on.
 
     Parameters
     ----------
-    island, estimator, options
-        As for `schedule`.
+    island, estimator, options, start
+        As for `schedule`. A cap on the shedding holds for each day, in Cases II and III.
     days : iterable of str or Day, optional
         All the island's days by default.
     cases : sequence of str
@@ -226,13 +249,12 @@ def seasons(
     cases = [cases] if isinstance(cases, str) else list(dict.fromkeys(cases))
     if not cases:
         raise InputError(f"No case was chosen. Choose among: {', '.join(CASES)}.")
-    if set(cases) <= {PLAIN}:
-        estimator = _estimator_for(cases, island, estimator, options, runner)
-    else:
-        for case in cases:
-            check_case(case, island)
-        estimator = resolve_estimator(island, estimator, options, runner)
-    tasks = [[Task(on_day(island, d), case, estimator, options) for case in cases] for d in chosen]
+    for case in cases:
+        check_case(case, island)
+    how = Estimating(None)
+    if cases != [PLAIN] or _is_asked(estimator, start, options) or _is_free(island):
+        how = estimating(island, chosen, cases, estimator, options, runner, start)
+    tasks = [[how.task(on_day(island, day), case, options) for case in cases] for day in chosen]
     if chained:
         outcomes = _in_chains(tasks, runner)
     else:

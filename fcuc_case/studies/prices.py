@@ -19,13 +19,20 @@ from fcuc_case.errors import InputError
 from fcuc_case.runner import Runner, progress_bar
 from fcuc_case.scheduling.day import Options, Task
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.scheduling.searching import search_prices
+from fcuc_case.scheduling.task import SIMULATOR
 from fcuc_case.solving.outcome import relative_gap
 from fcuc_case.studies.batch import on_day, required, solve_all, solved, warn_of
-from fcuc_case.studies.fitting import resolve_estimator
+from fcuc_case.studies.starts import estimating
 from fcuc_case.system.costs import outage_chance
-from fcuc_case.system.island import Day, Island
+from fcuc_case.system.island import Day, Island, Settings
 
 MOST_PRICES = 100_000
+
+# Multiples of the island's price, from where shedding is free to where little of it is left.
+_CURVE = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)
+# The simulator's bound is too loose to spare it a price, so a sweep searches so many and no more.
+_SEARCHED_PRICES = 12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,6 +78,9 @@ def sweep(
 ) -> Sweep:
     """Solve Case III of one day at many prices of shedding, each within the gap.
 
+    With ``simulator``, up to 12 of the prices are searched, and each price takes the best of those
+    schedules. The table's gaps are then to the bounds of the search.
+
     Parameters
     ----------
     island, day, estimator, options
@@ -95,7 +105,12 @@ def sweep(
     if not 1 <= len(given) <= MOST_PRICES or not all(0 <= price <= 1e12 for price in given):
         raise InputError(f"Give 1 to {MOST_PRICES:,} prices, each from 0 to 1e12 EUR/MW.")
     prices = sorted(set(given))
-    estimator = resolve_estimator(island, estimator, options, runner)
+    if options.max_ufls is not None:
+        raise InputError("A sweep varies the price of shedding, and has no cap. Drop --max-ufls.")
+    how = estimating(island, alone.days, ["III"], estimator, options, runner)
+    if how.simulate:
+        return _searched_sweep(how.task(alone, "III", options), prices, runner)
+    estimator = how.estimator
     known: dict[float, Schedule] = {}
     todo = sorted({prices[0], prices[-1]})
     with progress_bar(runner, "Sweeping the UFLS cost", len(prices)) as advance:
@@ -111,8 +126,52 @@ def sweep(
             todo = [float(part.idxmax()) for part in between if len(part)]
             advance(len(prices) - len(gaps) - settled)
             settled = len(prices) - len(gaps)
-    warn_of(known.values())
+    warn_of([*case_i, *known.values()])
     return Sweep(table=table, schedules=known, case_i=next(iter(case_i), None), options=options)
+
+
+def shedding_curve(
+    island: Island,
+    day: str | Day | None = None,
+    start: Any = None,
+    *,
+    options: Options | None = None,
+    runner: Runner | None = None,
+) -> list[Schedule]:
+    """Trace operation cost against simulated shedding, with a quick search at several prices.
+
+    ``start`` is as for `schedule`. The schedules come cheapest first, each with less shedding than
+    the one before, and each with the price that it was found at.
+    """
+    options = replace(options or Options(), max_ufls=None)
+    alone = on_day(island, island.day(day))
+    how = estimating(island, alone.days, ["III"], SIMULATOR, options, runner or Runner(), start)
+    task = how.task(alone, "III", options)
+    usual_eur_mw = min(task.price_eur_mw or Settings().ufls_cost_eur_mw, 1e12 / max(_CURVE))
+    found = search_prices(task, [factor * usual_eur_mw for factor in _CURVE])
+    curve: list[Schedule] = []
+    for one in sorted(found, key=lambda s: (s.operation_cost_eur, s.simulated_ufls_mw)):
+        if not curve or one.simulated_ufls_mw < curve[-1].simulated_ufls_mw:
+            curve.append(one)
+    return curve
+
+
+def _searched_sweep(task: Task, prices: list[float], runner: Runner) -> Sweep:
+    """Search some of the prices, more of them low, where the schedule changes most."""
+    places = np.linspace(0, 1, _SEARCHED_PRICES) ** 2 * (len(prices) - 1)
+    searched = [prices[k] for k in np.unique(places.round().astype(int))]
+    if len(prices) <= _SEARCHED_PRICES:
+        searched = prices
+    with progress_bar(runner, "Sweeping the UFLS cost"):
+        case_i = solved(solve_all([replace(task, case="I")], runner, None))
+        known = dict(zip(searched, search_prices(task, searched), strict=True))
+    warn_of(case_i)
+    return Sweep(
+        table=_best_known(prices, known),
+        schedules=known,
+        case_i=next(iter(case_i), None),
+        options=task.options,
+    )
 
 
 def _best_known(prices: list[float], known: dict[float, Schedule]) -> pd.DataFrame:

@@ -15,6 +15,9 @@ from fcuc_case.scheduling.audit.assets import TOLERANCE, Running, follow_battery
 from fcuc_case.scheduling.audit.outages import features
 from fcuc_case.system.island import PLANT, Day, Island, Settings
 
+# The deficit that a simulation takes as covered.
+_SIMULATED_MW = 1e-3
+
 
 @dataclass(frozen=True)
 class Audit:
@@ -42,11 +45,13 @@ def audit(
     *,
     plain: bool = False,
     given_features: Mapping[str, Sequence[float]] | None = None,
+    simulated_mw: Sequence[float] | None = None,
 ) -> Audit:
     """Check a schedule, given with a row a period and a column a unit, then a battery.
 
     Case I has no estimator, and the plain case no rule for outages. A feature that the audit does
     not work out itself is taken from ``given_features``, which has a value for each outage.
+    So has ``simulated_mw``, which takes the estimator's place.
     """
     violations = []
     operation_eur = 0.0
@@ -76,11 +81,16 @@ def audit(
             outages += _outages(island.settings, day, t, assets)
 
     expected_mw = 0.0
-    answers = _answers(estimator, outages, given_features or {})
+    answers = simulated_mw
+    if answers is None:
+        answers = _answers(estimator, outages, given_features or {})
     for outage, answer in zip(outages, answers, strict=True):
         preventive = estimator is not None and estimator.preventive
         ufls_mw = 0.0 if preventive else max(answer, 0.0)
-        faults = list(_outage_faults(island.settings, outage.features, ufls_mw))
+        covered_mw = ufls_mw
+        if simulated_mw is not None:
+            covered_mw += _relief_mw(island.settings, day.demand_mw[outage.period - 1])
+        faults = list(_outage_faults(island.settings, outage.features, covered_mw))
         if preventive and answer < -TOLERANCE:
             faults.insert(0, "the classifier forbids it")
         violations += [f"period {outage.period}, loss of {outage.name}: {f}" for f in faults]
@@ -156,6 +166,12 @@ def _answers(
         for k, (_, _, seen) in enumerate(outages)
     ]
     return estimator.constraint.predict(rows).tolist()
+
+
+def _relief_mw(settings: Settings, demand_mw: float) -> float:
+    """Return what a simulation counts beside reserve and shedding: the load's own damping."""
+    fall_pu = (settings.nominal_hz - settings.threshold_hz) / settings.nominal_hz
+    return settings.damping_pu * fall_pu * demand_mw + _SIMULATED_MW
 
 
 def _outage_faults(settings: Settings, seen: dict[str, float], ufls_mw: float) -> Iterator[str]:

@@ -1,0 +1,126 @@
+"""The search as a whole: its starts, and the judgement of what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcuc_case.arrays import Floats
+from fcuc_case.dynamics.labels import simulated_shedding
+from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.solving.outcome import Effort, Plan
+from fcuc_case.solving.points import points_of
+from fcuc_case.solving.simulated.periods import Dispatches, Periods, running_eur
+from fcuc_case.solving.simulated.planner import Planner, all_starts_eur
+from fcuc_case.solving.simulated.polish import COARSE, FINE
+from fcuc_case.solving.simulated.ramps import nearest_within_ramps
+from fcuc_case.solving.simulated.table import Depth
+
+# Chosen on the built-in days: twice as deep gains under 0.02% there.
+THOROUGH = Depth(rounds=4, patterns=3)
+QUICK = Depth(rounds=1, patterns=1)
+# What relays shed jumps, so an optimum sits on the edge of a trip. A fleet with this share of the
+# inertia and gain keeps the search back from the edge.
+RELAY_STRENGTH = 0.95
+# The rest of the time is for the finest steps, on the one day that is chosen.
+_EXPLORING_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A plan with its operation cost, and its outages as the result will report them."""
+
+    plan: Plan
+    operation_eur: float
+    shed_mw: Floats  # (periods, assets)
+    offered: bool  # False if the relays fail the criterion in some outage
+
+    @property
+    def total_mw(self) -> float:
+        """The shedding, summed over all outages of all periods."""
+        return float(self.shed_mw.sum())
+
+    def cost_eur(self, shed_eur_mw: Floats) -> float:
+        """Return the operation cost, plus the shedding at a price for each asset's outage."""
+        return self.operation_eur + float(self.shed_mw.sum(axis=0) @ shed_eur_mw)
+
+
+class Loop:
+    """The simulator in the loop. It keeps every plan that it judges, so it may stop at any time."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.by_relays = problem.island.settings.shedding == "relays"
+        self.judged: list[Judged] = []
+        self.planners: list[Planner] = []
+        self.cut_short = False  # by the time limit
+
+    @property
+    def offered(self) -> list[Judged]:
+        """The plans that may be returned."""
+        return [judged for judged in self.judged if judged.offered]
+
+    def judge(self, plan: Plan) -> Judged:
+        """Simulate a plan that keeps every rule, on the island itself, and keep it."""
+        problem = self.problem
+        dispatch_mw = np.clip(plan.dispatch_mw, *problem.output_mw) * plan.online
+        points = points_of(problem.island, problem.day, plan.online, dispatch_mw)
+        shedding = simulated_shedding(problem.island, points)
+        operation_eur = running_eur(problem, plan.online, dispatch_mw).sum()
+        judged = Judged(
+            plan=Plan(plan.online, dispatch_mw),
+            operation_eur=float(operation_eur + all_starts_eur(problem, plan.online)),
+            shed_mw=shedding.shed_mw,
+            offered=bool(shedding.holds.all()) or not self.by_relays,
+        )
+        self.judged.append(judged)
+        return judged
+
+    def start_from(self, plan: Plan, strength: float | None = None) -> None:
+        """Take in a plan, which may break the ramps but no other rule."""
+        usual = RELAY_STRENGTH if self.by_relays else 1.0
+        day = Periods(self.problem, plan, strength or usual)
+        rows: Dispatches | None = day.of_plan(plan)
+        if Rule.RAMPS in self.problem.rules:
+            rows = nearest_within_ramps(day, day.of_plan(plan))
+        if rows is None:
+            return
+        self.judge(day.as_plan(rows))
+        for planner in self.planners:
+            if strength is None and np.array_equal(planner.day.battery_mw, day.battery_mw):
+                planner.add(rows)
+                return
+        self.planners.append(Planner(day, rows))
+
+    def search(self, shed_eur_mw: Floats, depth: Depth, effort: Effort) -> None:
+        """Search at one price, under each schedule of the batteries."""
+        for done, planner in enumerate(self.planners):
+            share = effort.part(1 / (len(self.planners) - done))
+            self._search_with(planner, shed_eur_mw, depth, share)
+        if not self.offered and self.judged and effort.left_s() > 0:
+            # What fails on the weaker fleet in every dispatch may still hold on the real one.
+            self.planners.clear()
+            self.start_from(self.judged[-1].plan, strength=1.0)
+            self._search_with(self.planners[0], shed_eur_mw, depth, effort)
+
+    def best(self, shed_eur_mw: Floats, among: Sequence[Judged] | None = None) -> Judged | None:
+        """Return the cheapest plan that may be offered, if there is one."""
+        among = self.offered if among is None else among
+        return min(among, key=lambda judged: judged.cost_eur(shed_eur_mw), default=None)
+
+    def _search_with(
+        self, planner: Planner, shed_eur_mw: Floats, depth: Depth, effort: Effort
+    ) -> None:
+        exploring = effort.part(_EXPLORING_SHARE)
+        rows = None
+        for rows in planner.explore(shed_eur_mw, depth, exploring):
+            self.judge(planner.day.as_plan(rows))
+        self.cut_short |= exploring.left_s() <= 0
+        if rows is None or depth == QUICK:
+            return
+        for steps in (COARSE, FINE):
+            rows = planner.polished(rows, shed_eur_mw, steps, effort)
+            self.judge(planner.day.as_plan(rows))
+        self.cut_short |= effort.left_s() <= 0

@@ -1,0 +1,177 @@
+"""Dispatches of single periods: their limits, their running cost and their simulated outages.
+
+The search holds the batteries to a given schedule. What it moves is a row of *outputs*: a column
+for each unit, and a last one for the renewables that are used. A row sums to a known total.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.dynamics.labels import simulated_shedding, stressed_island
+from fcuc_case.dynamics.outage import withstood_mw
+from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw
+from fcuc_case.model.problem import Problem, Span
+from fcuc_case.solving.outcome import Plan
+from fcuc_case.solving.points import points_of, stored_mwh
+from fcuc_case.system import fleet
+from fcuc_case.system.island import has_plant
+
+# Over a solver's rounding, and well inside the audit's tolerance.
+SLACK_MW = 1e-6
+# A relay's delay is some tenths of a second. This step ranks dispatches as the fine one does.
+_SEARCH_RELAY_STEP_S = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatches:
+    """Simulated dispatches, one a row."""
+
+    periods: Ints
+    online: Bools  # (rows, assets)
+    outputs_mw: Floats  # (rows, units + 1)
+    running_eur: Floats
+    shed_mw: Floats  # (rows, assets)
+    failure_eur: Floats  # a penalty for each outage in which the relays fail the criterion
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    def __getitem__(self, rows: Any) -> Dispatches:
+        return Dispatches(*(column[rows] for column in vars(self).values()))
+
+    def cost_eur(self, shed_eur_mw: Floats) -> Floats:
+        """Return the running cost, plus the shedding at a price for each asset's outage."""
+        return self.running_eur + self.shed_mw @ shed_eur_mw + self.failure_eur
+
+    def with_rows(self, rows: Ints, new: Dispatches) -> Dispatches:
+        """Return a copy in which some rows are replaced."""
+        order = np.arange(len(self))
+        order[rows] = len(self) + np.arange(len(new))
+        return join(self, new)[order]
+
+
+def join(*parts: Dispatches) -> Dispatches:
+    """Stack sets of dispatches."""
+    names = [field.name for field in fields(Dispatches)]
+    return Dispatches(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+class Periods:
+    """A day whose batteries follow a plan, simulated on a fleet of some ``strength``."""
+
+    def __init__(self, problem: Problem, plan: Plan, strength: float = 1.0) -> None:
+        island = problem.island
+        self.problem = problem
+        self.units = slice(problem.unit_count)
+        self.batteries = fleet.battery_columns(island)
+        self.simulated_island = stressed_island(island, strength=strength)
+        self.battery_mw = plan.dispatch_mw[:, self.batteries]
+        self.total_mw = problem.demand_mw - self.battery_mw.sum(axis=1)
+        points = points_of(island, problem.day, plan.online, plan.dispatch_mw)
+        self.ceiling_mw = ceilings_mw(island, points)
+
+        levels_mwh = stored_mwh(island, problem.day.step_h, plan.dispatch_mw)
+        fullest_mwh = np.maximum(levels_mwh[:-1], levels_mwh[1:])
+        power_mw = problem.timetable.p_max_mw[:, self.batteries]
+        floor_mw = fleet.battery_floor_mw(island, power_mw, self.battery_mw, fullest_mwh)
+        connected = problem.timetable.available[:, self.batteries]
+        rise_mw = (self.ceiling_mw[:, self.batteries] - self.battery_mw) * connected
+        fall_mw = (self.battery_mw - floor_mw) * connected
+        # The spinning reserves that are left to the units.
+        self.up_mw = problem.timetable.reserve_up_mw - rise_mw.sum(axis=1)
+        self.down_mw = problem.timetable.reserve_down_mw - fall_mw.sum(axis=1)
+
+        # Far more than a period can cost to run, or to start for.
+        starts_eur = island.column("start_cold_eur").sum()
+        self.failure_eur = 1e4 * (problem.curves.values_eur.max(axis=1).sum() + starts_eur + 1)
+
+    def bearable_mw(self, online: Bools) -> Floats:
+        """Return the loss of each asset that keeps the RoCoF within its limit."""
+        return fleet.surviving(online, withstood_mw(self.problem.island))
+
+    def limits(self, periods: Ints, online: Bools) -> Span:
+        """Return the limits of the outputs under every rule of a single period."""
+        problem = self.problem
+        running = online[:, self.units]
+        bearable_mw = self.bearable_mw(online)
+        least_mw = problem.output_mw.least[periods, self.units] * running
+        rated_mw = problem.output_mw.most[periods, self.units] * running
+        most_mw = np.minimum(rated_mw, bearable_mw[:, self.units])
+
+        # The reserves bound the units' sum, and so the renewables.
+        total_mw = self.total_mw[periods]
+        fewest_mw = total_mw - (rated_mw.sum(axis=1) - self.up_mw[periods])
+        fewest_mw = np.maximum(fewest_mw, problem.renewables_mw.least[periods])
+        fullest_mw = total_mw - (least_mw.sum(axis=1) + self.down_mw[periods])
+        fullest_mw = np.minimum(fullest_mw, problem.renewables_mw.most[periods])
+        share = problem.plant_share[periods]
+        by_plant_mw = bearable_mw[:, -1] / np.where(share > 0, share, 1.0)
+        fullest_mw = np.minimum(fullest_mw, np.where(share > 0, by_plant_mw, np.inf))
+        return Span(np.column_stack([least_mw, fewest_mw]), np.column_stack([most_mw, fullest_mw]))
+
+    def can_serve(self, periods: Ints, online: Bools) -> Bools:
+        """Tell which commitments have a dispatch."""
+        least_mw, most_mw = self.limits(periods, online)
+        total_mw = self.total_mw[periods]
+        bearable_mw = self.bearable_mw(online)[:, self.batteries]
+        return (
+            (least_mw <= most_mw + SLACK_MW).all(axis=1)
+            & (least_mw.sum(axis=1) <= total_mw + SLACK_MW)
+            & (most_mw.sum(axis=1) >= total_mw - SLACK_MW)
+            & (self.battery_mw[periods] <= bearable_mw + SLACK_MW).all(axis=1)
+        )
+
+    def running_eur(self, online: Bools, outputs_mw: Floats) -> Floats:
+        """Return what each dispatch costs to run."""
+        return running_eur(self.problem, online, outputs_mw)
+
+    def by_asset_mw(self, periods: Ints, outputs_mw: Floats) -> Floats:
+        """Turn outputs into a column for each asset."""
+        columns = [outputs_mw[:, self.units], self.battery_mw[periods]]
+        if has_plant(self.problem.island):
+            columns.append(self.problem.plant_share[periods] * outputs_mw[:, -1])
+        return np.column_stack(columns)
+
+    def simulate(self, periods: Ints, online: Bools, outputs_mw: Floats) -> Dispatches:
+        """Cost dispatches, and simulate each of their outages."""
+        island = self.simulated_island
+        dispatch_mw = self.by_asset_mw(periods, outputs_mw)
+        ceiling_mw = self.ceiling_mw[periods]
+        if has_plant(island):
+            ceiling_mw[:, -1] = dispatch_mw[:, -1]
+        points = OperatingPoints(online, dispatch_mw, self.problem.demand_mw[periods], ceiling_mw)
+        shedding = simulated_shedding(island, points, relay_step_s=_SEARCH_RELAY_STEP_S)
+        # Optimal shedding that cannot save an outage has its price already: the whole demand.
+        failures = (~shedding.holds).sum(axis=1) * (island.settings.shedding == "relays")
+        return Dispatches(
+            periods=periods,
+            online=online,
+            outputs_mw=outputs_mw,
+            running_eur=self.running_eur(online, outputs_mw),
+            shed_mw=shedding.shed_mw,
+            failure_eur=failures * self.failure_eur,
+        )
+
+    def of_plan(self, plan: Plan) -> Dispatches:
+        """Simulate a whole day, a row a period."""
+        units_mw = plan.dispatch_mw[:, self.units]
+        outputs_mw = np.column_stack([units_mw, self.total_mw - units_mw.sum(axis=1)])
+        return self.simulate(np.arange(len(units_mw)), plan.online, outputs_mw)
+
+    def as_plan(self, day: Dispatches) -> Plan:
+        """Turn a row for each period back into a plan."""
+        return Plan(day.online, self.by_asset_mw(day.periods, day.outputs_mw))
+
+
+def running_eur(problem: Problem, online: Bools, outputs_mw: Floats) -> Floats:
+    """Return the running cost of each row of outputs, whose first columns are the units."""
+    knots_mw, values_eur = problem.curves
+    cost_eur = np.zeros(len(online))
+    for k in range(problem.unit_count):
+        cost_eur += online[:, k] * np.interp(outputs_mw[:, k], knots_mw[k], values_eur[k])
+    return cost_eur

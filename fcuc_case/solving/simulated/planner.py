@@ -1,0 +1,152 @@
+"""From a start to the best whole day that the tables hold at a price of shedding."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.solving.outcome import Effort
+from fcuc_case.solving.patterns.grid import MOST_CELLS, neighbourhood, whole_grid
+from fcuc_case.solving.patterns.improve import draw_units, starts_eur
+from fcuc_case.solving.simulated.periods import Dispatches, Periods
+from fcuc_case.solving.simulated.polish import Polisher, Steps
+from fcuc_case.solving.simulated.ramps import nearest_within_ramps, polish_within_ramps
+from fcuc_case.solving.simulated.table import Depth, Table, screening_problem
+
+# Beyond this, one pass over the table takes longer than a round of simulations.
+_MOST_CELLS = MOST_CELLS // 8
+# Draws of a few units, for a fleet with more patterns than that. Each takes some seconds.
+_DRAWS = 8
+# Paths that are tried against ramps that bind. Later ones seldom gain.
+_RAMP_ROUNDS = 12
+# A pattern that broke the ramps gets this share dearer, which makes the next path try another.
+_SURCHARGE = 0.02
+
+
+def all_starts_eur(problem: Problem, online: Bools) -> float:
+    """Return what a commitment's starts cost."""
+    return sum(starts_eur(problem, k, online[:, k]) for k in range(problem.unit_count))
+
+
+def tries_every_commitment(problem: Problem) -> bool:
+    """Tell whether the periods are tied by nothing but starts, and one table holds them all."""
+    coupled = problem.rules & {Rule.RAMPS, Rule.CYCLING, Rule.START_STEPS}
+    return not coupled and _fits_one_table(problem)
+
+
+def _fits_one_table(problem: Problem) -> bool:
+    return whole_grid(problem).size * problem.shape[0] <= _MOST_CELLS
+
+
+class Planner:
+    """The search for one schedule of the batteries. Every day that it returns keeps every rule."""
+
+    def __init__(self, day: Periods, start: Dispatches) -> None:
+        self.day = day
+        self.has_ramps = Rule.RAMPS in day.problem.rules
+        self.screen = screening_problem(day)
+        self.is_whole = _fits_one_table(self.screen)
+        self.rng = np.random.default_rng(0)
+        self.known = [start]
+        if self.is_whole:
+            self.table = Table(day, self.screen, whole_grid(self.screen), start)
+        else:
+            self.table = self._drawn(start)
+
+    def add(self, rows: Dispatches) -> None:
+        """Take in a day that keeps every rule."""
+        self.known.append(rows)
+        if self.is_whole:
+            self.table.add(rows)
+
+    def explore(self, shed_eur_mw: Floats, depth: Depth, effort: Effort) -> Iterator[Dispatches]:
+        """Simulate more dispatches, and yield the best day after each table."""
+        for _ in range(1 if self.is_whole else _DRAWS):
+            if effort.left_s() <= 0:
+                return
+            if not self.is_whole:
+                self.table = self._drawn(self._best_known(shed_eur_mw))
+                depth = Depth(rounds=1, patterns=1)
+            self.table.explore(shed_eur_mw, depth, effort)
+            yield self.best(shed_eur_mw, effort)
+
+    def best(self, shed_eur_mw: Floats, effort: Effort) -> Dispatches:
+        """Return the best day that is known, or that the table's dispatches make up."""
+        if self.has_ramps:
+            self._search_within_ramps(shed_eur_mw, effort)
+        elif (patterns := self.table.path(self.table.costs_eur(shed_eur_mw)).patterns) is not None:
+            self.known.append(self.table.along(patterns, shed_eur_mw))
+        return self._best_known(shed_eur_mw)
+
+    def polished(
+        self, rows: Dispatches, shed_eur_mw: Floats, steps: Steps, effort: Effort
+    ) -> Dispatches:
+        """Improve the outputs of a day, and keep its commitment."""
+        polisher = Polisher(self.day, self.table.grid.groups, shed_eur_mw, effort)
+        if self.has_ramps:
+            rows = polish_within_ramps(polisher, rows, steps)
+        else:
+            rows = polisher.polish(rows, steps)
+        self.add(rows)
+        return rows
+
+    def cost_eur(self, rows: Dispatches, shed_eur_mw: Floats) -> float:
+        """Return the cost of a whole day."""
+        starting_eur = all_starts_eur(self.day.problem, rows.online)
+        return starting_eur + float(rows.cost_eur(shed_eur_mw).sum())
+
+    def _best_known(self, shed_eur_mw: Floats) -> Dispatches:
+        return min(self.known, key=lambda rows: self.cost_eur(rows, shed_eur_mw))
+
+    def _drawn(self, around: Dispatches) -> Table:
+        free = draw_units(around.online[:, self.day.units], self.rng)
+        return Table(self.day, self.screen, neighbourhood(around.online, free), around)
+
+    def _search_within_ramps(self, shed_eur_mw: Floats, effort: Effort) -> None:
+        """Splice the table's best path into the best known day, one differing stretch at a time."""
+        best = self._best_known(shed_eur_mw)
+        if not self.is_whole and not self._holds(best):
+            return
+        table = self.table
+        costs_eur = table.costs_eur(shed_eur_mw)
+        patterns = table.grid.patterns_of(best.online)
+        best_eur = min(self.cost_eur(best, shed_eur_mw), self._try(patterns, shed_eur_mw))
+        for _ in range(_RAMP_ROUNDS):
+            wanted = table.path(costs_eur).patterns
+            if wanted is None or (wanted == patterns).all():
+                return
+            for stretch in _stretches(wanted != patterns):
+                if effort.left_s() <= 0:
+                    return
+                spliced = patterns.copy()
+                spliced[stretch] = wanted[stretch]
+                if (cost_eur := self._try(spliced, shed_eur_mw)) < best_eur:
+                    patterns = spliced
+                    best_eur = cost_eur
+            refused = np.flatnonzero(wanted != patterns)
+            costs_eur[refused, wanted[refused]] *= 1 + _SURCHARGE
+
+    def _holds(self, rows: Dispatches) -> bool:
+        """Tell whether a day agrees with the drawn table on the units that it holds."""
+        held = self.table.grid.free == 0
+        return bool((rows.online[:, held] == self.table.grid.settled[:, held]).all())
+
+    def _try(self, patterns: Ints, shed_eur_mw: Floats) -> float:
+        """Dispatch a path within the ramps, and return its cost: infinite if it breaks a rule."""
+        if not self.table.allows(patterns):
+            return np.inf
+        rows = nearest_within_ramps(self.day, self.table.along(patterns, shed_eur_mw))
+        if rows is None:
+            return np.inf
+        self.known.append(rows)
+        return self.cost_eur(rows, shed_eur_mw)
+
+
+def _stretches(differs: Bools) -> list[Ints]:
+    """List all the periods that differ, and then each unbroken run of them."""
+    periods = np.flatnonzero(differs)
+    runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+    return [periods, *runs] if len(runs) > 1 else runs

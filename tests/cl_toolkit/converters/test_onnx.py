@@ -6,7 +6,7 @@ import pytest
 import cl_toolkit as cl
 from tests.cl_toolkit import networks
 from tests.cl_toolkit.networks import Graph
-from tests.cl_toolkit.solvers import BACKENDS, Gurobi, Highs
+from tests.cl_toolkit.solvers import EVERY_BACKEND, Gurobi, Highs
 
 onnx = pytest.importorskip("onnx")
 reference = pytest.importorskip("onnx.reference")
@@ -55,7 +55,7 @@ def test_batch_normalisation_uses_its_stored_statistics_in_every_opset(opset):
     networks.check_pinned(model)
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("backend", EVERY_BACKEND)
 @pytest.mark.parametrize("network", [networks.residual, networks.convolutional])
 def test_least_and_greatest_outputs(network, backend):
     networks.check_pinned(network(), backend)

@@ -28,7 +28,7 @@ _STORAGE = """\
 #   reserve_only [no]: yes if it only stands by
 #
 name,power_mw,energy_mwh,efficiency,gain_mw_hz,response_s,deadband_hz,inertia_mws
-Battery,1.0,3.0,0.88,2.0,0.2,0.05,4
+Battery,3.0,6.0,0.88,6.0,0.2,0.05,30
 """
 _AVAILABILITY = """\
 # One row for each span of a maintenance plan. INVENTED.

@@ -5,6 +5,7 @@ from .constraints.base import register_family as register_family
 from .constraints.chain import ChainConstraint as ChainConstraint
 from .constraints.classifier import ClassifierConstraint as ClassifierConstraint
 from .constraints.linear import LinearConstraint as LinearConstraint
+from .constraints.multiclass import MulticlassConstraint as MulticlassConstraint
 from .constraints.network import NetworkConstraint as NetworkConstraint
 from .constraints.segments import Segments as Segments
 from .constraints.tobit import TobitConstraint as TobitConstraint
@@ -28,6 +29,8 @@ from .formulation.program import Program as Program
 from .formulation.program import Size as Size
 from .formulation.program import Switches as Switches
 from .operations import clip as clip
+from .operations import maximum as maximum
+from .operations import minimum as minimum
 from .operations import shift as shift
 from .reliability.comparison import compare as compare
 from .reliability.refinement import Refinement as Refinement

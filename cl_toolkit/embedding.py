@@ -166,7 +166,13 @@ def embed(
     backend = backend_for(model)
     try:
         constraint = convert(predictor)
-    except UnknownModelError as refusal:
+        formulation = Formulation(margin, tighten, backend.precise)
+        table = arrange_inputs(backend, inputs, constraint.n_inputs, constraint.feature_names)
+        given = read_cells(backend, table, constraint.feature_names)
+        features = declare_inputs(backend, formulation, table, given, bounds)
+        cutoff = None if probability is None else _cutoff(constraint, probability, side)
+        values = constraint.formulate(formulation, features, np.full(constraint.n_outputs, side))
+    except UnknownModelError as refusal:  # also a polynomial that multiplies two decisions
         if not hasattr(model, "addGenConstrMax"):
             raise
         from cl_toolkit.gurobi_bridge.delegation import delegate
@@ -175,12 +181,6 @@ def embed(
         plain = all(option is None for option in options)
         output, size, check, remove = delegate(backend, predictor, inputs, name, plain, refusal)
         return Embedding(output, size, None, check, remove)
-    formulation = Formulation(margin, tighten, backend.precise)
-    table = arrange_inputs(backend, inputs, constraint.n_inputs, constraint.feature_names)
-    given = read_cells(backend, table, constraint.feature_names)
-    features = declare_inputs(backend, formulation, table, given, bounds)
-    cutoff = None if probability is None else _cutoff(constraint, probability, side)
-    values = constraint.formulate(formulation, features, np.full(constraint.n_outputs, side))
     if values.shape != (features.shape[0], constraint.n_outputs):
         raise UnsupportedModelError(
             f"{type(constraint).__name__}.formulate() gave shape {values.shape}, "

@@ -13,6 +13,7 @@ from gurobi_ml.exceptions import GurobiMLError
 
 from cl_toolkit.backends.base import Backend, unsolved
 from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
 from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import ToolkitError, UnknownModelError, UnsupportedModelError
@@ -140,7 +141,7 @@ def _refuse_inexact(predictor: Any) -> None:
         last = convert(predictor[-1])
     except UnknownModelError:
         return
-    if isinstance(last, TreeConstraint | ClassifierConstraint):
+    if isinstance(last, TreeConstraint | ClassifierConstraint | MulticlassConstraint):
         raise UnsupportedModelError(
             f"This pipeline needs gurobi-machinelearning, which is not exact for the "
             f"{type(predictor[-1]).__name__} at its end. Build the transformed features in your "

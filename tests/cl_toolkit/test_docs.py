@@ -10,7 +10,7 @@ import pytest
 PAGES = Path(__file__).parents[2] / "docs" / "library"
 
 
-@pytest.mark.parametrize("page", ["embedding", "extending", "storage"])
+@pytest.mark.parametrize("page", ["embedding", "extending", "families", "storage"])
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (PAGES / f"{page}.md").read_text(), re.DOTALL)
@@ -19,7 +19,7 @@ def test_page(page, tmp_path, monkeypatch):
     exec(compile(code, page, "exec", dont_inherit=True), {"__name__": "__main__"})
 
 
-@pytest.mark.parametrize("name", ["linear", "tobit", "network", "tree.family"])
+@pytest.mark.parametrize("name", ["linear", "tobit", "network", "tree.family", "multiclass"])
 def test_docstring_examples(name):
     result = doctest.testmod(importlib.import_module(f"cl_toolkit.constraints.{name}"))
     assert result.attempted > result.failed == 0

@@ -65,8 +65,9 @@ def test_what_only_it_supports_goes_to_it():
     assert solver.counts() == (1 + embedding.size.variables, embedding.size.constraints)
     embedding.remove()
     assert solver.counts() == (1, 0)
-    with pytest.raises(cl.UnsupportedModelError, match="PolynomialFeatures"):
-        cl.embed(Highs().model, model, X[0])
+    other = Highs()
+    with pytest.raises(cl.UnsupportedModelError, match="two decisions"):
+        cl.embed(other.model, model, other.table(np.zeros(3), 1.0))
 
 
 @pytest.mark.parametrize(
@@ -80,9 +81,10 @@ def test_what_only_it_supports_goes_to_it():
 )
 def test_what_it_would_get_wrong_is_refused(message, steps, options):
     solver = Gurobi()
+    x = solver.table(np.zeros(3), 1.0)
     with pytest.raises(cl.UnsupportedModelError, match=message):
-        cl.embed(solver.model, make_pipeline(*steps).fit(X, Y), X[0], **options)
-    assert solver.counts() == (0, 0)
+        cl.embed(solver.model, make_pipeline(*steps).fit(X, Y), x, **options)
+    assert solver.counts() == (3, 0)
 
 
 def test_a_setting_that_it_ignores_is_found_by_probing():

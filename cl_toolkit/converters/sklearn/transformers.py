@@ -19,6 +19,7 @@ from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.clipping import ClipConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.parallel import ParallelConstraint
+from cl_toolkit.constraints.polynomial import PolynomialConstraint
 from cl_toolkit.constraints.scaling import OPERATIONS, ScalingConstraint
 from cl_toolkit.converters.common import refuse, unfitted
 from cl_toolkit.converters.registry import refuse_overrides
@@ -234,6 +235,7 @@ _READERS: dict[type, Callable[[Any], Stages]] = {
     preprocessing.KBinsDiscretizer: lambda binner: [bases.bins(binner)],
     preprocessing.Binarizer: lambda binarizer: [bases.above_threshold(binarizer)],
     preprocessing.SplineTransformer: lambda splines: [bases.hat_functions(splines)],
+    preprocessing.PolynomialFeatures: lambda terms: [PolynomialConstraint(terms.powers_)],
     SelectorMixin: _selector,
     impute.SimpleImputer: _imputer,
     impute.KNNImputer: _imputer,

@@ -18,6 +18,7 @@ from fcuc_case.system.island import Island
 # Equation (5) as Sarvarizadeh et al. fitted it for La Palma.
 PAPER_THRESHOLD_HZ_S, PAPER_SLOPE_MW_S_HZ = 1.66, 3.246
 
+BEST = "best"
 FIXED = ("paper", "analytical")
 FITTED = {
     "tobit": ROCOF,
@@ -27,6 +28,7 @@ FITTED = {
     "linear-tree": STATE,
     "mlp": STATE,
     "preventive": STATE,
+    BEST: STATE,  # and the crowding, which is no input of its planes
 }
 NAMES = (*FIXED, *FITTED)
 
@@ -80,7 +82,9 @@ def inputs_of(name: str, outages: pd.DataFrame) -> pd.DataFrame:
         known = outages[kept].assign(constant=1.0).to_numpy()
         values = outages[feature].to_numpy()
         left = values - known @ np.linalg.lstsq(known, values)[0]
-        if not kept or np.abs(left).max() > 1e-6 * np.abs(values).max():
+        # The deficit is part of `best`, even where the loss determines the headroom.
+        is_needed = not kept or (name, feature) == (BEST, "headroom_mw")
+        if is_needed or np.abs(left).max() > 1e-6 * np.abs(values).max():
             kept.append(feature)
     return outages[[feature for feature in FITTED[name] if feature in kept]]
 

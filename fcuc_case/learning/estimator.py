@@ -48,7 +48,8 @@ class Estimator:
         A function with one output. A negative estimate counts as 0.
     features : tuple of str
         Its inputs, in order, out of ``rocof_hz_s``, ``lost_mw``, ``inertia_mws``,
-        ``speed_mw_hz_s``, ``headroom_mw`` and ``critical_mw``.
+        ``speed_mw_hz_s``, ``headroom_mw``, ``storage_headroom_mw``, ``critical_mw`` and
+        ``crowding_mw``.
     preventive : bool
         The output is instead a score, and an outage is allowed only where it is at least 0.
     fleet : str, optional

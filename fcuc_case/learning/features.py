@@ -7,13 +7,16 @@ expression and its line all follow from that function.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fcuc_case.arrays import Floats
 from fcuc_case.dynamics import analytical
 from fcuc_case.dynamics.outage import KnownOutages, Outage, Quantity, rocof_hz_s
 from fcuc_case.dynamics.points import OperatingPoints
+from fcuc_case.dynamics.reach import reach
 from fcuc_case.system import fleet
 from fcuc_case.system.island import Island, asset_names
 
@@ -53,6 +56,21 @@ def critical_mw(outage: Outage) -> Quantity:
     return outage.by_pattern(analytical.critical_mw, most=steady_mw)
 
 
+def crowding_mw(outage: Outage) -> Quantity:
+    """The answer to *other* outages that this unit gives up by running near its limit.
+
+    It is negative while there is room to spare, and 0 for a battery or the plant.
+    """
+    knee_mw, loss_per_mw = reach(outage.island)
+    return (outage.lost_mw - _own(outage, knee_mw)) * _own(outage, loss_per_mw)
+
+
+def _own(outage: Outage, per_asset: Floats) -> Any:
+    """Take the constant of the asset that trips. Outages of all assets have a column for each."""
+    asset = getattr(outage, "asset", None)
+    return per_asset if asset is None else float(per_asset[asset])
+
+
 FEATURES: dict[str, Callable[[Outage], Quantity]] = {
     "lost_mw": lost_mw,
     "rocof_hz_s": rocof_hz_s,
@@ -61,6 +79,7 @@ FEATURES: dict[str, Callable[[Outage], Quantity]] = {
     "headroom_mw": headroom_mw,
     "critical_mw": critical_mw,
     "storage_headroom_mw": storage_headroom_mw,
+    "crowding_mw": crowding_mw,
 }
 
 ROCOF = ("rocof_hz_s",)

@@ -13,13 +13,19 @@ import pandas as pd
 import cl_toolkit as cl
 from fcuc_case.errors import InputError
 from fcuc_case.learning import catalogue
-from fcuc_case.learning.dataset import Dataset, build_dataset
+from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator, day_fingerprint
 from fcuc_case.runner import Runner
 from fcuc_case.scheduling.day import Options, Task
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.studies.batch import on_day, pick_days, solve_all, solved, summary_table, warn_of
-from fcuc_case.studies.fitting import fit_each, fit_estimator, reference_name, resolve_estimator
+from fcuc_case.studies.fitting import (
+    dataset_for,
+    fit_each,
+    fit_estimator,
+    reference_name,
+    resolve_estimator,
+)
 from fcuc_case.system.island import Day, Island
 
 _MEANS = ["operation_cost_eur", "estimated_ufls_mw", "simulated_ufls_mw", "realised_cost_eur"]
@@ -112,7 +118,7 @@ def compare(
         one if one in catalogue.NAMES else resolve_estimator(island, one, options, runner)
         for one in given
     ]
-    dataset = dataset or build_dataset(island, runner=runner)
+    dataset = dataset_for(island, dataset, runner)
     named: dict[str, Estimator] = {}
     for one in given or fit_each(dataset, all_names(island), **settings).values():
         estimator = fit_estimator(dataset, one, **settings) if isinstance(one, str) else one

@@ -5,42 +5,23 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-import cl_toolkit as cl
-from fcuc_case.arrays import Floats
 from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.learning import catalogue
-from fcuc_case.learning.dataset import Dataset, build_dataset
-from fcuc_case.learning.estimator import (
-    Estimator,
-    day_fingerprint,
-    fleet_fingerprint,
-    load_estimator,
-)
-from fcuc_case.runner import Runner, progress_bar
-from fcuc_case.scheduling.day import Options, Task
-from fcuc_case.solving.patterns.grid import whole_grid
-from fcuc_case.studies.batch import on_day, solve_all, solved
-from fcuc_case.system.island import Day, Island
+from fcuc_case.learning.dataset import Dataset, build_dataset, labelled_for
+from fcuc_case.learning.estimator import Estimator, fleet_fingerprint, load_estimator
+from fcuc_case.learning.planes import CROWDING, Planes, fit_planes
+from fcuc_case.runner import Runner
+from fcuc_case.scheduling.day import Options
+from fcuc_case.studies.refinement import NothingToLearnError, lessons, refine_model, refine_planes
+from fcuc_case.studies.refinement import budget as budget
+from fcuc_case.studies.refinement import spread as spread
+from fcuc_case.system.island import Island
 
-REFINED_BY_DEFAULT = ("tobit-state",)
-
-_TOLERANCE = 0.02
-_ROUNDS = 6
-_WEIGHT = 10.0
-_MOST_DAYS = 14
-# Patterns times periods above which a day takes seconds, and side studies use two days.
-_SLOW_CELLS = 2_000_000
-_SLOW_DAYS = 2
-
-
-class _NothingToLearnError(Exception):
-    """No training day has a schedule."""
+REFINED_BY_DEFAULT = ("tobit-state", catalogue.BEST)
 
 
 def fit_estimator(
@@ -61,10 +42,11 @@ def fit_estimator(
     dataset : Dataset
         The labelled points, their island and the seed. Held-out points are not used.
     name : str
-        ``tobit``, ``linear`` or ``tree`` on the RoCoF; ``tobit-state``, ``linear-tree``, ``mlp``
-        or the classifier ``preventive`` on the state; ``paper`` or ``analytical``, which are fixed.
+        ``best``, the one that we recommend; ``tobit``, ``linear`` or ``tree`` on the RoCoF;
+        ``tobit-state``, ``linear-tree``, ``mlp`` or the classifier ``preventive`` on the state;
+        ``paper`` or ``analytical``, which are fixed.
     refine : bool, optional
-        Whether to refine a fitted regressor; by default only ``tobit-state``.
+        Whether to refine a fitted regressor; by default only ``best`` and ``tobit-state``.
     options : Options, optional
         The price, curtailment and solver of the schedules that refine it.
     runner : Runner, optional
@@ -82,16 +64,32 @@ def fit_estimator(
     check_name(name)
     if name in catalogue.FIXED:
         return catalogue.fixed_estimator(name)
+    island = dataset.island
     outages = dataset.outages.query("not held_out")
-    X, y = catalogue.inputs_of(name, outages), outages["ufls_mw"]
-    model = catalogue.fit_model(name, X, y, dataset.seed)
-    first = catalogue.as_estimator(name, model, X, dataset.island)
+    X = catalogue.inputs_of(name, outages)
+    y = outages["ufls_mw"]
+
+    def from_planes(planes: Planes, seen: pd.DataFrame) -> Estimator:
+        return catalogue.as_estimator(name, planes.constraint(), seen[[*X, CROWDING]], island)
+
+    if name == catalogue.BEST:
+        outages = outages.assign(weight=1.0, pinned=False)
+        model: Any = fit_planes(outages, tuple(X), dataset.seed)
+        first = from_planes(model, outages)
+    else:
+        model = catalogue.fit_model(name, X, y, dataset.seed)
+        first = catalogue.as_estimator(name, model, X, island)
     wanted = name in REFINED_BY_DEFAULT if refine is None else refine
     if not wanted or first.preventive or not y.any():
         return first
+
+    keep_ramps = name != catalogue.BEST
+    taught = lessons(island, options or Options(), runner or Runner(), keep_ramps=keep_ramps)
     try:
-        return _refine(first, model, X, y, dataset.island, options or Options(), runner or Runner())
-    except _NothingToLearnError:
+        if name == catalogue.BEST:
+            return refine_planes(model, outages, from_planes, taught, dataset.seed)
+        return refine_model(first, model, X, y, island, taught)
+    except NothingToLearnError:
         message = f"{name} is not refined: no training day has a schedule. See `fcuc seasons`."
         warnings.warn(message, FcucWarning, stacklevel=2)
         return first
@@ -123,6 +121,13 @@ def reference_name(island: Island) -> str:
     )
 
 
+def dataset_for(island: Island, dataset: Dataset | None, runner: Runner) -> Dataset:
+    """Build a dataset, or see that a given one counts the shedding that the island does."""
+    if dataset is None:
+        return build_dataset(island, runner=runner)
+    return labelled_for(island, dataset, runner)
+
+
 def resolve_estimator(
     island: Island, given: Any, options: Options, runner: Runner, dataset: Dataset | None = None
 ) -> Estimator:
@@ -135,7 +140,7 @@ def resolve_estimator(
     if given in catalogue.FIXED:
         return catalogue.fixed_estimator(str(given))
     if given in catalogue.FITTED:
-        dataset = dataset or build_dataset(island, runner=runner)
+        dataset = dataset_for(island, dataset, runner)
         return fit_estimator(dataset, str(given), options=options, runner=runner)
     if not os.path.exists(given):
         raise InputError(
@@ -143,72 +148,3 @@ def resolve_estimator(
             f"Give a file from `fcuc fit`, or one of: {', '.join(catalogue.NAMES)}."
         )
     return load_estimator(os.fspath(given))
-
-
-def budget(island: Island, options: Options) -> tuple[int, Options]:
-    """Say how many days a side study may solve, and how hard."""
-    problem = Task(on_day(island, island.day()), "I", None, options).problem
-    if whole_grid(problem).size * problem.shape[0] <= _SLOW_CELLS:
-        return _MOST_DAYS, replace(options, method="auto")
-    return _SLOW_DAYS, replace(options, method="auto", gap=max(options.gap, 0.02))
-
-
-def spread(days: list[Day], count: int) -> list[Day]:
-    """Pick up to ``count`` days, evenly spaced."""
-    picks = np.linspace(0, len(days) - 1, min(count, len(days))).round().astype(int)
-    return [days[k] for k in picks]
-
-
-def _refine(
-    first: Estimator,
-    model: Any,
-    X: pd.DataFrame,
-    y: pd.Series,
-    island: Island,
-    options: Options,
-    runner: Runner,
-) -> Estimator:
-    from sklearn.exceptions import ConvergenceWarning
-
-    count, options = budget(island, options)
-    # The sample day and every other day stay unseen, to be scored.
-    sample = island.day()
-    days = spread([day for day in island.days if day is not sample][::2] or [sample], count)
-
-    def solve(fitted: Any) -> pd.DataFrame:
-        estimator = replace(first, constraint=cl.convert(fitted))
-        tasks = [Task(on_day(island, day), "III", estimator, options) for day in days]
-        schedules = solved(solve_all(tasks, runner, None))
-        if not schedules:
-            raise _NothingToLearnError
-        advance(1)
-        return pd.concat([schedule.outages for schedule in schedules], ignore_index=True)
-
-    with progress_bar(runner, f"Refining {first.name}") as advance, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        result = cl.refine(
-            model,
-            X,
-            y,
-            solve=solve,
-            inputs=lambda outages: outages[list(X)],
-            oracle=lambda outages: outages["simulated_ufls_mw"],
-            error=_total_error,
-            tolerance=_TOLERANCE,
-            max_rounds=_ROUNDS,
-            weight=_WEIGHT,
-        )
-    if not result.converged:
-        warnings.warn(
-            f"After {_ROUNDS} rounds, {first.name} still misses the simulated UFLS of its own "
-            f"schedules by {result.history['error'].min():.1%}. Trust the simulated figure.",
-            FcucWarning,
-            stacklevel=3,
-        )
-    refined = catalogue.as_estimator(first.name, result.estimator, result.X, island)
-    return replace(refined, days=tuple(map(day_fingerprint, days)))
-
-
-def _total_error(simulated: Floats, estimated: Floats) -> float:
-    """Return the miss as a share of the simulated total, or of 1 MW if that is less."""
-    return float(abs(np.maximum(estimated, 0).sum() - simulated.sum()) / max(simulated.sum(), 1.0))

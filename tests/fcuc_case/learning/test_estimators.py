@@ -62,7 +62,7 @@ def test_another_fleet_or_range_gets_a_warning(island):
         fc.schedule(looser, case="II", estimator="paper")
 
 
-@pytest.mark.parametrize("name", ["tobit", "tobit-state", "preventive"])
+@pytest.mark.parametrize("name", ["tobit", "tobit-state", "preventive", "best"])
 def test_a_fleet_that_never_sheds_still_gets_an_estimator(name):
     units = [unit(n, 10, inertia_s=60, governor_a1_s=0.5) for n in "ABC"]
     island = fc.Island(units, [day([9, 12])])

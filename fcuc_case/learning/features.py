@@ -68,7 +68,7 @@ def crowding_mw(outage: Outage) -> Quantity:
 def _own(outage: Outage, per_asset: Floats) -> Any:
     """Take the constant of the asset that trips. Outages of all assets have a column for each."""
     asset = getattr(outage, "asset", None)
-    return per_asset if asset is None else float(per_asset[asset])
+    return float(per_asset[asset]) if isinstance(asset, int | np.integer) else per_asset
 
 
 FEATURES: dict[str, Callable[[Outage], Quantity]] = {

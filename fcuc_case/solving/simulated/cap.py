@@ -1,7 +1,7 @@
 """The least operation cost within a cap on the shedding.
 
-A price on each MW shed stands in for the cap. The search looks for the price at which the best
-schedule just keeps it, and then mixes the periods of the schedules on either side.
+A price on each MW shed stands in for the cap, and tells which dispatches are worth simulating.
+The day itself is then taken from their front of cost against shedding.
 """
 
 from __future__ import annotations
@@ -10,25 +10,28 @@ import math
 
 import numpy as np
 
-from fcuc_case.arrays import Floats, Ints
+from fcuc_case.arrays import Floats
 from fcuc_case.solving.outcome import Effort
-from fcuc_case.solving.simulated.method import QUICK, THOROUGH, Judged, Loop
-from fcuc_case.solving.simulated.periods import Dispatches, join
+from fcuc_case.solving.simulated.front import front
+from fcuc_case.solving.simulated.method import QUICK, Judged, Loop
+from fcuc_case.solving.simulated.periods import Dispatches
 from fcuc_case.solving.simulated.planner import Planner
-from fcuc_case.solving.simulated.polish import COARSE, cheapest_of_each
+from fcuc_case.solving.simulated.polish import COARSE, FINE
+from fcuc_case.solving.simulated.ramps import nearest_within_ramps
 
 # The prices that are searched lie within this factor of the fleet's cost of a MW for a period.
 _PRICE_RANGE = 1e3
-# Enough to find the price within 1%. Where ramps bind, each step takes seconds: within 25%.
-_HALVINGS = 11
-_HALVINGS_WITH_RAMPS = 6
-# The likeliest commitments are dispatched at these multiples of that price, and then mixed.
-_MIXED_COMMITMENTS = 3
-_MIXED_PRICES = (0.6, 1.0, 1.7)
-# The mix keeps the cheapest partial day in each of so many equal parts of the cap.
-_BINS = 2000
-# Over the rounding of a sum.
-_SLACK_MW = 1e-9
+# Enough to find the price within 12%, which is all that choosing dispatches needs.
+_HALVINGS = 7
+# Each pass simulates more at the last price, which moves the price less and less.
+_PRICE_PASSES = 2
+# The front draws on the likeliest patterns at these multiples of that price, and its best day is
+# dispatched again at each of them. The high ones let a cheap commitment get under the cap.
+_MULTIPLES = (0.25, 0.5, 1.0, 2.0, 4.0, 16.0)
+_LISTED_A_PRICE = 6
+_FRONT_PASSES = 3
+# The weaker fleet on which relays are searched sheds more than the real one, but not this much.
+_WEAKER_FLEET_MARGIN = 1.5
 
 
 def within(loop: Loop, cap_mw: float) -> Judged | None:
@@ -44,15 +47,15 @@ def search_within(loop: Loop, cap_mw: float, effort: Effort) -> float:
     usual_eur_mw = max(values_eur[units, -1].sum() / knots_mw[units, -1].sum(), 1e-6)
     each = np.ones(loop.problem.shape[1])
     price_eur_mw = usual_eur_mw
-    # Each pass simulates more at the last price, which moves the price less and less.
-    for passes_left, depth in ((3, QUICK), (2, QUICK), (1, THOROUGH)):
-        stage = effort.part(1 / passes_left)
-        loop.search(price_eur_mw * each, depth, stage.part(0.7))
+    for done in range(_PRICE_PASSES):
+        stage = effort.part(1 / (_PRICE_PASSES + 1 - done))
+        loop.search(price_eur_mw * each, QUICK, stage.part(2 / 3))
         prices = [_price_of_cap(loop, p, cap_mw, usual_eur_mw, stage) for p in loop.planners]
         price_eur_mw = min(prices)
-    for planner in loop.planners:
-        if not planner.has_ramps and effort.left_s() > 0:
-            _mix(loop, planner, cap_mw, price_eur_mw * each, effort)
+    for done, planner in enumerate(loop.planners):
+        stage = effort.part(1 / (len(loop.planners) - done))
+        _search_front(loop, planner, cap_mw, price_eur_mw * each, stage)
+        loop.cut_short |= stage.left_s() <= 0
     return price_eur_mw
 
 
@@ -62,7 +65,7 @@ def _price_of_cap(
     """Bisect for the lowest price at which the best known day keeps the cap."""
     low_eur_mw = usual_eur_mw / _PRICE_RANGE
     high_eur_mw = usual_eur_mw * _PRICE_RANGE
-    for _ in range(_HALVINGS_WITH_RAMPS if planner.has_ramps else _HALVINGS):
+    for _ in range(_HALVINGS):
         if effort.left_s() <= 0:
             break
         price_eur_mw = math.sqrt(low_eur_mw * high_eur_mw)
@@ -74,36 +77,45 @@ def _price_of_cap(
     return high_eur_mw
 
 
-def _mix(loop: Loop, planner: Planner, cap_mw: float, shed_eur_mw: Floats, effort: Effort) -> None:
-    """Spend what is left of the cap: no price reaches the schedules between two of its optima."""
-    by_cost = sorted(planner.known, key=lambda rows: planner.cost_eur(rows, shed_eur_mw))
-    commitments: dict[bytes, Dispatches] = {}
-    for rows in by_cost:
-        commitments.setdefault(rows.online.tobytes(), rows)
-    for rows in list(commitments.values())[:_MIXED_COMMITMENTS]:
-        ways = [planner.polished(rows, k * shed_eur_mw, COARSE, effort) for k in _MIXED_PRICES]
-        shed_mw = [loop.judge(planner.day.as_plan(way)).shed_mw.sum(axis=1) for way in ways]
-        cost_eur = [way.running_eur + way.failure_eur for way in ways]
-        picks = cheapest_mix(np.transpose(cost_eur), np.transpose(shed_mw), cap_mw - _SLACK_MW)
-        if picks is not None:
-            loop.judge(planner.day.as_plan(join(*ways)[picks * len(rows) + rows.periods]))
+def _search_front(
+    loop: Loop, planner: Planner, cap_mw: float, shed_eur_mw: Floats, effort: Effort
+) -> None:
+    """Take the front's best day, simulate more dispatches of it, and take the best again."""
+    prices = [multiple * shed_eur_mw for multiple in _MULTIPLES]
+    # The days on either side of the cap come first.
+    for price in prices:
+        if effort.left_s() > 0:
+            planner.polished(planner.best_known(price), price, COARSE, effort)
+    for passes_left in reversed(range(_FRONT_PASSES)):
+        rows = _best_of_front(loop, planner, cap_mw, prices, effort)
+        if rows is None or not passes_left:
+            return
+        for price in prices:
+            planner.polished(rows, price, COARSE if passes_left > 1 else FINE, effort)
 
 
-def cheapest_mix(cost_eur: Floats, shed_mw: Floats, cap_mw: float) -> Ints | None:
-    """Pick a column in each row, at the least total cost within the cap: a knapsack."""
-    picks = np.zeros((1, 0), dtype=np.int64)
-    spent_eur = np.zeros(1)
-    used_mw = np.zeros(1)
-    for row_eur, row_mw in zip(cost_eur, shed_mw, strict=True):
-        spent_eur = np.add.outer(spent_eur, row_eur).ravel()
-        used_mw = np.add.outer(used_mw, row_mw).ravel()
-        fitting = np.flatnonzero(used_mw <= cap_mw)
-        if not len(fitting):
-            return None
-        bins = np.floor(used_mw[fitting] / max(cap_mw, _SLACK_MW) * _BINS).astype(np.int64)
-        kept = fitting[cheapest_of_each(bins, spent_eur[fitting])]
-        earlier, column = np.divmod(kept, len(row_eur))
-        picks = np.column_stack([picks[earlier], column])
-        spent_eur = spent_eur[kept]
-        used_mw = used_mw[kept]
-    return picks[np.argmin(spent_eur)]
+def _best_of_front(
+    loop: Loop, planner: Planner, cap_mw: float, prices: list[Floats], effort: Effort
+) -> Dispatches | None:
+    """Bisect the front for its cheapest day that keeps the cap, as the result will count it."""
+    if effort.left_s() <= 0:
+        return None
+    table = planner.table
+    listed = np.any([table.likeliest(price, _LISTED_A_PRICE) for price in prices], axis=0)
+    days = front(table, listed, cap_mw * (_WEAKER_FLEET_MARGIN if loop.by_relays else 1.0))
+    best = None
+    low = 0
+    high = len(days)
+    place = high - 1  # which keeps the cap, unless ramps or relays move its shedding
+    while low < high and effort.left_s() > 0:
+        patterns = table.cells[days[place]] % table.grid.size
+        rows = table.named(table.kept[days[place]], patterns) if table.allows(patterns) else None
+        if rows is not None and planner.has_ramps:
+            rows = nearest_within_ramps(planner.day, rows)
+        if rows is not None and loop.judge(planner.day.as_plan(rows)).total_mw <= cap_mw:
+            best = rows
+            low = place + 1
+        else:
+            high = place
+        place = (low + high) // 2
+    return best

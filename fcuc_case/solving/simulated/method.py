@@ -19,7 +19,7 @@ from fcuc_case.solving.simulated.ramps import nearest_within_ramps
 from fcuc_case.solving.simulated.table import Depth
 
 # Chosen on the built-in days: twice as deep gains under 0.02% there.
-THOROUGH = Depth(rounds=4, patterns=3)
+THOROUGH = Depth(rounds=3, patterns=2)
 QUICK = Depth(rounds=1, patterns=1)
 # What relays shed jumps, so an optimum sits on the edge of a trip. A fleet with this share of the
 # inertia and gain keeps the search back from the edge.

@@ -59,7 +59,7 @@ class Planner:
     def add(self, rows: Dispatches) -> None:
         """Take in a day that keeps every rule."""
         self.known.append(rows)
-        if self.is_whole:
+        if self.is_whole or self._holds(rows):
             self.table.add(rows)
 
     def explore(self, shed_eur_mw: Floats, depth: Depth, effort: Effort) -> Iterator[Dispatches]:
@@ -68,7 +68,7 @@ class Planner:
             if effort.left_s() <= 0:
                 return
             if not self.is_whole:
-                self.table = self._drawn(self._best_known(shed_eur_mw))
+                self.table = self._drawn(self.best_known(shed_eur_mw))
                 depth = Depth(rounds=1, patterns=1)
             self.table.explore(shed_eur_mw, depth, effort)
             yield self.best(shed_eur_mw, effort)
@@ -79,7 +79,7 @@ class Planner:
             self._search_within_ramps(shed_eur_mw, effort)
         elif (patterns := self.table.path(self.table.costs_eur(shed_eur_mw)).patterns) is not None:
             self.known.append(self.table.along(patterns, shed_eur_mw))
-        return self._best_known(shed_eur_mw)
+        return self.best_known(shed_eur_mw)
 
     def polished(
         self, rows: Dispatches, shed_eur_mw: Floats, steps: Steps, effort: Effort
@@ -98,7 +98,8 @@ class Planner:
         starting_eur = all_starts_eur(self.day.problem, rows.online)
         return starting_eur + float(rows.cost_eur(shed_eur_mw).sum())
 
-    def _best_known(self, shed_eur_mw: Floats) -> Dispatches:
+    def best_known(self, shed_eur_mw: Floats) -> Dispatches:
+        """Return the cheapest of the days that have been put together."""
         return min(self.known, key=lambda rows: self.cost_eur(rows, shed_eur_mw))
 
     def _drawn(self, around: Dispatches) -> Table:
@@ -107,7 +108,7 @@ class Planner:
 
     def _search_within_ramps(self, shed_eur_mw: Floats, effort: Effort) -> None:
         """Splice the table's best path into the best known day, one differing stretch at a time."""
-        best = self._best_known(shed_eur_mw)
+        best = self.best_known(shed_eur_mw)
         if not self.is_whole and not self._holds(best):
             return
         table = self.table

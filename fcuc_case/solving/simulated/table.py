@@ -68,6 +68,7 @@ class Table:
 
     def __init__(self, day: Periods, screen: Problem, grid: Grid, start: Dispatches) -> None:
         self.day = day
+        self.screen = screen
         self.grid = grid
         self.search = Search(screen, grid)
         # The merit order's cost stands in for a pattern until it is seeded.
@@ -130,14 +131,22 @@ class Table:
         return self.search.best(only_eur, Relaxed(only_eur, only_eur), 1).patterns is not None
 
     def along(self, patterns: Ints, shed_eur_mw: Floats) -> Dispatches:
-        """Return the best dispatches of a path, given to the units that the search meant."""
-        best = self._best_in(self.periods * self.grid.size + patterns, shed_eur_mw)
+        """Return the best dispatches of a path as a day."""
+        cells = self.periods * self.grid.size + patterns
+        return self.named(self._best_in(cells, shed_eur_mw), patterns)
+
+    def named(self, rows: Dispatches, patterns: Ints) -> Dispatches:
+        """Give the dispatches of a path to the identical units that are cheapest to switch."""
         online = self.search.name_units(self.grid.all_counts(self.periods, patterns))
         order = np.empty(online.shape, dtype=np.int64)
         for group in self.grid.groups:
             offline_last = np.argsort(~online[:, group], axis=1, kind="stable")
             order[:, group] = np.array(group)[np.argsort(offline_last, axis=1)]
-        return self._reordered(best, order)
+        return self._reordered(rows, order)
+
+    def likeliest(self, shed_eur_mw: Floats, count: int) -> Bools:
+        """Choose some simulated patterns in each period: those on the cheapest paths."""
+        return self._likeliest(self.costs_eur(shed_eur_mw), np.ones_like(self.seeded), count)
 
     def _best_in(self, cells: Ints, shed_eur_mw: Floats) -> Dispatches:
         best = cheapest_of_each(self.cells, self.kept.cost_eur(shed_eur_mw))

@@ -21,6 +21,7 @@ from fcuc_case.solving.outcome import Effort, Plan, Solution, Status, relative_g
 from fcuc_case.solving.points import points_of
 from fcuc_case.solving.simulated.cap import search_within, within
 from fcuc_case.solving.simulated.method import QUICK, THOROUGH, Judged, Loop
+from fcuc_case.solving.simulated.planner import tries_every_commitment
 from fcuc_case.solving.simulated.relaxation import relaxed, solve_relaxed
 from fcuc_case.system.costs import outage_chance
 
@@ -53,8 +54,9 @@ def search_prices(task: Task, prices_eur_mw: Sequence[float]) -> list[Schedule]:
     run = _Run(task, effort)
     run.start_from_estimator(None)
     # The relaxation's optimum is concave in the price, so the chord of two bounds is a bound.
-    ends = sorted({prices[0], prices[-1]})
-    bounds_eur = np.interp(prices, ends, [run.start_from_relaxation(price) for price in ends])
+    is_quick = tries_every_commitment(run.problem) and not run.problem.may_curtail
+    bounded = prices if is_quick else sorted({prices[0], prices[-1]})
+    bounds_eur = np.interp(prices, bounded, [run.start_from_relaxation(p) for p in bounded])
     for done, price in enumerate(prices):
         run.loop.search(price * run.chance, QUICK, effort.part(1 / (len(prices) - done)))
     schedules = []

@@ -51,7 +51,9 @@ def front(table: Table, listed: Bools, most_mw: float) -> Ints:
 
         # Choose how to reach each pattern, and then how to dispatch it.
         unknown = problem.free_start & (t == 0)
-        arrived_eur = partials.spent_eur[:, None] + _switching_eur(problem, partials, online, unknown)
+        arrived_eur = partials.spent_eur[:, None] + _switching_eur(
+            problem, partials, online, unknown
+        )
         parent, target = np.nonzero(np.isfinite(arrived_eur))
         best = _undominated(target, arrived_eur[parent, target], partials.shed_mw[parent], most_mw)
         arrival, row = np.nonzero(target[best, None] == pattern[useful])

@@ -22,7 +22,6 @@ from scipy import sparse
 from scipy.optimize import least_squares
 
 import cl_toolkit as cl
-from cl_toolkit.operations import maximum
 from fcuc_case.arrays import Floats
 
 CROWDING = "crowding_mw"
@@ -58,7 +57,7 @@ class Planes(NamedTuple):
 
         signs = {"lost_mw": 1.0, "headroom_mw": -1.0}
         deficit = np.array([*(signs.get(name, 0.0) for name in self.state), 0.0])
-        greatest = maximum(0.0, pair(deficit, self.rate), *map(pair, self.planes))
+        greatest = cl.maximum(0.0, pair(deficit, self.rate), *map(pair, self.planes))
         return cl.ChainConstraint([greatest, cl.LinearConstraint([1.0, 1.0], 0.0)], names)
 
 

@@ -18,6 +18,7 @@ from fcuc_case.learning.estimator import Estimator, day_fingerprint
 from fcuc_case.runner import Runner
 from fcuc_case.scheduling.day import Options, Task
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.scheduling.task import SIMULATOR
 from fcuc_case.studies.batch import on_day, pick_days, solve_all, solved, summary_table, warn_of
 from fcuc_case.studies.fitting import (
     dataset_for,
@@ -28,6 +29,8 @@ from fcuc_case.studies.fitting import (
 )
 from fcuc_case.system.island import Day, Island
 
+# A saving under the default gap, as a share of the cost, cannot be told from none.
+_NO_SAVING = 1e-4
 _MEANS = ["operation_cost_eur", "estimated_ufls_mw", "simulated_ufls_mw", "realised_cost_eur"]
 
 
@@ -41,6 +44,7 @@ class Comparison:
         The island whose days were scored.
     table : pandas.DataFrame
         A row an estimator. Costs and shedding are means over the days that it solved.
+        ``saving_share`` is its saving over Case I in realised cost, as a share of the simulator's.
     days : pandas.DataFrame
         A row for each estimator and day, as in `Seasons`.
     outages : pandas.DataFrame
@@ -53,6 +57,8 @@ class Comparison:
         What they were fitted and tested on.
     options : Options
         How the days were solved.
+    yardsticks : pandas.DataFrame
+        Case I and the simulator's Case III on those days, as in `Seasons`.
     """
 
     island: Island = field(repr=False)
@@ -63,6 +69,7 @@ class Comparison:
     reference: str
     dataset: Dataset = field(repr=False)
     options: Options
+    yardsticks: pd.DataFrame = field(default_factory=lambda: summary_table([]), repr=False)
 
     @property
     def best(self) -> str:
@@ -80,6 +87,7 @@ def compare(
     refine: bool | None = None,
     options: Options | None = None,
     runner: Runner | None = None,
+    simulator: bool = True,
 ) -> Comparison:
     """Schedule days in Case III with each estimator, and set its estimates beside the simulator.
 
@@ -100,6 +108,9 @@ def compare(
         As for `fit_estimator`.
     runner : Runner, optional
         Where the days are solved, and where they are kept for resuming.
+    simulator : bool
+        Also schedule Case I and the simulator's search, which takes some seconds a day. Without
+        them, ``saving_share`` is missing.
 
     Returns
     -------
@@ -110,15 +121,18 @@ def compare(
     InputError
         If no unseen day is left.
     """
-    options, runner, wanted = options or Options(), runner or Runner(), pick_days(island, days)
-    settings: dict[str, Any] = {"refine": refine, "options": options, "runner": runner}
+    options = options or Options()
+    runner = runner or Runner()
+    wanted = pick_days(island, days)
     given = [estimators] if isinstance(estimators, str) else list(estimators or ())
     # Read files, and refuse unknown names, before the long work.
     given = [
         one if one in catalogue.NAMES else resolve_estimator(island, one, options, runner)
         for one in given
+        if not (isinstance(one, str) and one == SIMULATOR)
     ]
     dataset = dataset_for(island, dataset, runner)
+    settings: dict[str, Any] = {"refine": refine, "options": options, "runner": runner}
     named: dict[str, Estimator] = {}
     for one in given or fit_each(dataset, all_names(island), **settings).values():
         estimator = fit_estimator(dataset, one, **settings) if isinstance(one, str) else one
@@ -131,15 +145,23 @@ def compare(
             "Every chosen day was used to refine an estimator, so none can be scored. Give more "
             "days, fit on other profiles (--dataset), or use --no-refine."
         )
-    tasks = [Task(on_day(island, d), "III", e, options) for e in named.values() for d in scored]
+    tasks = [
+        Task(on_day(island, day), "III", estimator, options, repair=False)
+        for estimator in named.values()
+        for day in scored
+    ]
     outcomes = solve_all(tasks, runner, "Scoring estimators")
     warn_of(outcomes)
-    by_day, outages = summary_table(outcomes), _outages(solved(outcomes))
+    by_day = summary_table(outcomes)
+    outages = _outages(solved(outcomes))
+    measures = _yardstick_tasks(solved(outcomes), named, options) if simulator else []
+    yardsticks = summary_table(solve_all(measures, runner, "Case I and the simulator"))
     reference = next(iter(named))
     rows = {
         name: held_out_scores(estimator, dataset)
         | _on_schedules(name, reference, by_day, outages)
         | _size(estimator, dataset.outages)
+        | {"saving_share": _saving_share(by_day[by_day["estimator"] == name], yardsticks)}
         for name, estimator in named.items()
     }
     return Comparison(
@@ -151,6 +173,7 @@ def compare(
         reference=reference,
         dataset=dataset,
         options=options,
+        yardsticks=yardsticks,
     )
 
 
@@ -164,6 +187,36 @@ def unseen_days(days: Iterable[Day], estimators: Iterable[Estimator]) -> list[Da
     """Keep the days that no estimator was refined on."""
     seen = {fingerprint for estimator in estimators for fingerprint in estimator.days}
     return [day for day in days if day_fingerprint(day) not in seen]
+
+
+def _yardstick_tasks(
+    schedules: list[Schedule], named: dict[str, Estimator], options: Options
+) -> list[Task]:
+    """Pose Case I and the simulator's search, which starts from each day's best schedule."""
+    dearest_first = sorted(schedules, key=lambda schedule: -schedule.realised_cost_eur)
+    cheapest = {schedule.day.name: schedule for schedule in dearest_first}
+    options = replace(options, max_ufls=None)
+    tasks = []
+    for day in dict.fromkeys(schedule.day.name for schedule in schedules):
+        island = cheapest[day].island
+        start = named[cheapest[day].estimator]
+        tasks += [
+            Task(island, "I", None, options),
+            Task(island, "III", start, options, simulate=True),
+        ]
+    return tasks
+
+
+def _saving_share(own: pd.DataFrame, yardsticks: pd.DataFrame) -> float:
+    """Set an estimator's saving against the simulator's, over the days that all three solved."""
+    is_case_i = yardsticks["case"] == "I"
+    tables = {"own": own, "case_i": yardsticks[is_case_i], "simulator": yardsticks[~is_case_i]}
+    costs_eur = {key: table.set_index("day")["realised_cost_eur"] for key, table in tables.items()}
+    total_eur = pd.DataFrame(costs_eur, dtype=float).dropna().sum()
+    possible_eur = total_eur["case_i"] - total_eur["simulator"]
+    if possible_eur <= _NO_SAVING * total_eur["case_i"]:
+        return np.nan
+    return float((total_eur["case_i"] - total_eur["own"]) / possible_eur)
 
 
 def _outages(schedules: list[Schedule]) -> pd.DataFrame:

@@ -59,7 +59,8 @@ class Lessons:
 
     def outages(self, estimator: Estimator) -> pd.DataFrame:
         """Schedule Case III; return the outages, with a number for each ``point``."""
-        tasks = [Task(island, "III", estimator, self.options) for island in self.islands]
+        # Where the relays fail, the estimator has most to learn, so nothing is repaired.
+        tasks = [Task(one, "III", estimator, self.options, repair=False) for one in self.islands]
         schedules = solved(solve_all(tasks, self.runner, None))
         if not schedules:
             raise NothingToLearnError

@@ -74,6 +74,9 @@ availability = "availability.csv"
 [run]
 # The default of any flag of a command.
 curtail = true  # on windy nights there is more wind than the island can take
+gap = 0.005     # with a battery, the last fraction of a percent takes minutes to prove
+time_limit = 30
+rivals = false  # 'fcuc study --rivals' also compares the estimators, which takes far longer
 """
 
 

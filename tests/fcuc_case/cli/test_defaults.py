@@ -1,3 +1,5 @@
+import json
+
 import matplotlib.image
 import pytest
 
@@ -68,3 +70,12 @@ def test_check_draws_the_profiles(fcuc, tmp_path):
     code, printed, _ = fcuc("check", "mine", "--gaps", "fill", "--plot")
     assert (code, printed.count("Repaired:")) == (0, 2)
     assert matplotlib.image.imread(tmp_path / "results" / "profiles.png").std() > 0
+
+
+def test_the_example_runs_as_written_and_keeps_its_maintenance_plan(fcuc):
+    fcuc("init", "mine", "--example")
+    words = ["--config", "mine", "--day", "2025-06-03", "--case", "I", "--json"]
+    code, printed, warned = fcuc("schedule", *words)
+    found = json.loads(printed)
+    assert (code, "Warning" in warned, found["synthetic_profiles"]) == (0, False, True)
+    assert not any(found["online"]["Diesel 1"][8:])

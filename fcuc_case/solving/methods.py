@@ -11,9 +11,18 @@ from fcuc_case.model.problem import Problem
 from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.method import PatternTable
-from fcuc_case.solving.patterns.support import keeps_relaxed_rules, refusal
+from fcuc_case.solving.patterns.support import (
+    keeps_relaxed_rules,
+    ladder_refusal,
+    needs_ladder,
+    refusal,
+)
 
 METHODS = ("auto", "patterns", "milp", "printed")
+
+# Periods times assets. On a larger day a MILP seldom closes the gap that a ladder leaves, so it is
+# tried only if the gap that is asked for is finer than the default.
+_SMALL_CELLS = 50
 
 # Pyomo keeps global state while it builds and compiles.
 PYOMO_LOCK = threading.RLock()
@@ -22,10 +31,10 @@ PYOMO_LOCK = threading.RLock()
 def choose_method(problem: Problem, method: str) -> str:
     """Resolve ``auto``, and refuse a method that does not support the problem."""
     if method == "auto":
-        return "milp" if refusal(problem) else "patterns"
+        return "milp" if _patterns_refusal(problem) else "patterns"
     reason = None
     if method == "patterns":
-        reason = refusal(problem)
+        reason = _patterns_refusal(problem)
     if method == "printed":
         from fcuc_case.model.printed import printed_refusal
 
@@ -35,10 +44,15 @@ def choose_method(problem: Problem, method: str) -> str:
     return method
 
 
+def _patterns_refusal(problem: Problem) -> str | None:
+    return ladder_refusal(problem) if needs_ladder(problem) else refusal(problem)
+
+
 def solve(problem: Problem, method: str, effort: Effort) -> tuple[Solution, str]:
     """Solve by a chosen method; also name what did the work."""
     if method == "patterns":
-        return _by_patterns(problem, effort)
+        search = _on_ladder if needs_ladder(problem) else _by_patterns
+        return search(problem, effort)
     # Imported here because Pyomo is slow to load, and most days never need it.
     from fcuc_case.solving.milp.method import solve_general, solve_printed
 
@@ -57,6 +71,20 @@ def _by_patterns(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     from fcuc_case.solving.milp.handover import finish_patterns
 
     return _with_pyomo(lambda: finish_patterns(bounds, table, found, effort)), "patterns+milp"
+
+
+def _on_ladder(problem: Problem, effort: Effort) -> tuple[Solution, str]:
+    from fcuc_case.solving.cycling.method import solve_cycling
+
+    found = solve_cycling(problem, effort)
+    periods, assets = problem.shape
+    insists = effort.gap < Effort.gap or periods * assets <= _SMALL_CELLS
+    done = found.settles(effort) or effort.left_s() <= 0 or not insists
+    if found.status is Status.INFEASIBLE or (done and keeps_relaxed_rules(problem, found)):
+        return found, "patterns"
+    from fcuc_case.solving.milp.handover import finish_ladder
+
+    return _with_pyomo(lambda: finish_ladder(problem, found, effort)), "patterns+milp"
 
 
 def _with_pyomo(run: Callable[[], Solution]) -> Solution:

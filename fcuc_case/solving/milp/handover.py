@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from fcuc_case.model.bounds import OutageBounds
+from fcuc_case.model.bounds import OutageBounds, outage_bounds
+from fcuc_case.model.problem import Problem
 from fcuc_case.solving.milp.aids import choose_among, in_order
 from fcuc_case.solving.milp.method import Milp, solve_from
 from fcuc_case.solving.outcome import Effort, Solution
@@ -56,6 +57,16 @@ def finish_patterns(
     if known.settles(effort) or (known.plan and over):
         return known
     return solve_from(milp, known, [known.plan.online] if known.plan else starts, effort)
+
+
+def finish_ladder(problem: Problem, found: Solution, effort: Effort) -> Solution:
+    """Solve the whole problem, given what the search on a ladder of energy found."""
+    milp = Milp(outage_bounds(problem))
+    starts = [found.plan.online] if found.plan else []
+    if not milp.own_objective:
+        return solve_from(milp, Solution.unknown(), starts, effort)
+    known = found if keeps_relaxed_rules(problem, found) else Solution.unknown(found.bound_eur)
+    return solve_from(milp, known, starts, effort)
 
 
 def _redispatched(milp: Milp, found: Solution, effort: Effort) -> Solution:

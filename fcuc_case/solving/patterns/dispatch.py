@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import helper, kernel
+from fcuc_case.compiling import bare_helper, bare_kernel
 
 # Far under the audit's tolerances, and far over rounding.
 _SLACK_MW = 1e-8
@@ -91,7 +91,7 @@ def dispatch(
     return result
 
 
-@kernel
+@bare_kernel
 def _dispatch_all(
     counts: Ints,
     estimates: Estimates,
@@ -124,7 +124,7 @@ def _dispatch_all(
             result.cost_eur[row] = _search(work, online, least_mw[row], most_mw[row], best_mw)
 
 
-@helper
+@bare_helper
 def _add_segments(
     estimates: Estimates, k: int, costs: Costs, g: int, work: _Work, segments: int
 ) -> int:
@@ -165,7 +165,7 @@ def _add_segments(
     return segments
 
 
-@helper
+@bare_helper
 def _search(work: _Work, online: int, least_mw: float, most_mw: float, best_mw: Floats) -> float:
     """Minimise the sum of the assets' costs, depth first.
 
@@ -205,7 +205,7 @@ def _search(work: _Work, online: int, least_mw: float, most_mw: float, best_mw: 
     return best_eur
 
 
-@helper
+@bare_helper
 def _envelope(work: _Work, depth: int, asset: int) -> None:
     """Write the lower convex hull of an asset's run of segments."""
     corners = 0
@@ -231,7 +231,7 @@ def _envelope(work: _Work, depth: int, asset: int) -> None:
     work.reached[asset] = 0
 
 
-@helper
+@bare_helper
 def _merit_order(
     work: _Work, online: int, least_mw: float, most_mw: float
 ) -> tuple[float, int, float, float]:
@@ -270,7 +270,7 @@ def _merit_order(
         work.reached[cheapest] = corner + 1
 
 
-@helper
+@bare_helper
 def _cut(work: _Work, depth: int, asset: int, mw: float, eur: float) -> int:
     """Return the segment after which to split a run, or -1 if the point is on the true cost."""
     first = work.first[depth, asset]

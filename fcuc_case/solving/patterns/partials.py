@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.compiling import helper, kernel
+from fcuc_case.compiling import bare_helper, bare_kernel
 
 # Hours are sums of steps, so they can fall just short of a threshold that they meet.
 _SLACK_H = 1e-9
@@ -56,14 +56,14 @@ class Partials(NamedTuple):
     target: Ints
 
 
-@helper
+@bare_helper
 def _start_eur(rules: Switching, g: int, off_h: float) -> float:
     if off_h >= rules.cold_after_h[g] - _SLACK_H:
         return rules.cold_eur[g]
     return rules.hot_eur[g] + rules.warming_eur_h[g] * max(off_h - 1.0, 0.0)
 
 
-@kernel
+@bare_kernel
 def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> float:
     """Bring a group to a count of online units; return the cost, infinite if it is not allowed.
 
@@ -94,7 +94,7 @@ def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> f
     return cost_eur if change == 0 else np.inf
 
 
-@kernel
+@bare_kernel
 def fill_moves(rules: Switching, states: Floats, moves: Moves) -> None:
     """Work out the cost and the sorted states of each move."""
     for partial in range(len(states)):
@@ -109,7 +109,7 @@ def fill_moves(rules: Switching, states: Floats, moves: Moves) -> None:
                         k -= 1
 
 
-@helper
+@bare_helper
 def dominates(rules: Switching, states: Floats, one: int, other: int, lead_eur: float) -> bool:
     """Tell whether one partial schedule, cheaper by a lead in the same pattern, always wins."""
     for g in range(len(rules.min_up_h)):
@@ -132,7 +132,7 @@ def dominates(rules: Switching, states: Floats, one: int, other: int, lead_eur: 
     return True
 
 
-@helper
+@bare_helper
 def _copy(kept: Partials, source: int, to: int) -> None:
     """Move a partial schedule among those of one pattern."""
     kept.spent_eur[to] = kept.spent_eur[source]
@@ -141,7 +141,25 @@ def _copy(kept: Partials, source: int, to: int) -> None:
         kept.states[to, k] = kept.states[source, k]
 
 
-@kernel
+@bare_helper
+def admit(rules: Switching, kept: Partials, first_rival: int, new: int) -> int:
+    """Hold the last partial schedule against its rivals, which stand before it; count the kept."""
+    rival = first_rival
+    while rival < new:
+        behind_eur = kept.spent_eur[new] - kept.spent_eur[rival]
+        if behind_eur >= 0 and dominates(rules, kept.states, rival, new, behind_eur):
+            return new
+        if behind_eur <= 0 and dominates(rules, kept.states, new, rival, -behind_eur):
+            # Close the hole with the last rival, and move the new one down behind it.
+            _copy(kept, new - 1, rival)
+            _copy(kept, new, new - 1)
+            new -= 1
+        else:
+            rival += 1
+    return new + 1
+
+
+@bare_kernel
 def extend(
     rules: Switching,
     moves: Moves,
@@ -178,19 +196,5 @@ def extend(
             kept.spent_eur[new] = spent_eur
             kept.parent[new] = parent
             kept.target[new] = target
-
-            rival = first_rival
-            alive = True
-            while alive and rival < new:
-                behind_eur = spent_eur - kept.spent_eur[rival]
-                if behind_eur >= 0 and dominates(rules, kept.states, rival, new, behind_eur):
-                    alive = False
-                elif behind_eur <= 0 and dominates(rules, kept.states, new, rival, -behind_eur):
-                    # Close the hole with the last rival, and move the new one down behind it.
-                    _copy(kept, new - 1, rival)
-                    _copy(kept, new, new - 1)
-                    new -= 1
-                else:
-                    rival += 1
-            count = new + alive
+            count = admit(rules, kept, first_rival, new)
     return count, len(targets.counts)

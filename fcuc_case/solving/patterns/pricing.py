@@ -11,14 +11,17 @@ import cl_toolkit as cl
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.dynamics.outage import deficit_mw
 from fcuc_case.learning.features import FEATURES
-from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.model.problem import Problem, Rule, Span
+from fcuc_case.solving.patterns.boxes import BoxPricer
+from fcuc_case.solving.patterns.curtailing import price
 from fcuc_case.solving.patterns.dispatch import Costs, Dispatched, Estimates, dispatch
+from fcuc_case.solving.patterns.envelopes import traced
 from fcuc_case.solving.patterns.grid import Grid, online_of
 from fcuc_case.solving.patterns.lines import Line, PatternOutages
 from fcuc_case.solving.patterns.ramps import reach_mw
 
-# Keeps an output off a jump of the estimate, where rounding could pick the other side.
-_NUDGE_MW = 1e-9
+# Splits of the renewables' range. Those patterns that they leave open go to a MILP each.
+_ROUNDS = 3
 # A range of totals under this is rounding.
 _SLACK_MW = 1e-8
 
@@ -55,11 +58,21 @@ def price_on_lines(problem: Problem, grid: Grid, periods: Ints, counts: Ints) ->
         lower_eur = upper_eur
     elif "headroom_mw" in problem.estimator_reads:
         # The estimate moves with the total, so these lines say nothing of a larger one.
-        lower_eur = np.where(may_rise, 0.0, upper_eur)
+        lower_eur = upper_eur.copy()
+        lower_eur[may_rise] = _curtailing_eur(problem, grid, periods[may_rise], counts[may_rise])
     else:
         # A larger total only raises the need, so keeping the need is a relaxation.
         lower_eur = np.where(may_rise, up_to(np.maximum(*total)).cost_eur, upper_eur)
     return Priced(lower_eur, upper_eur, outputs_mw)
+
+
+def _curtailing_eur(problem: Problem, grid: Grid, periods: Ints, counts: Ints) -> Floats:
+    """Bound each pattern's cost over all that may be curtailed."""
+    pricer = BoxPricer(problem, grid, periods, counts)
+    idle_mw = np.zeros(len(periods))
+    idle = Span(idle_mw, idle_mw)
+    boxes = pricer.boxes(np.arange(len(periods)), idle, idle, idle_mw)
+    return price(pricer, boxes, _ROUNDS).lower_eur
 
 
 def _estimates(outages: PatternOutages, grid: Grid, counts: Ints) -> Estimates:
@@ -86,27 +99,9 @@ def _estimates(outages: PatternOutages, grid: Grid, counts: Ints) -> Estimates:
     origin = np.column_stack([at_no_loss(line) for line in lines])
     direction = np.column_stack([picked(line.per_lost) for line in lines])
     pieces = cl.restrict(estimator.rule, origin, direction, low_mw, high_mw)
-    from_mw, to_mw = _off_jumps(pieces)
     # A preventive score must reach 0, which any estimate does.
     covers_deficit = problem.corrective and Rule.OUTAGE_RESERVE in problem.rules
-    return Estimates(
-        offsets=pieces.offsets.astype(np.int64),
-        from_mw=from_mw,
-        to_mw=to_mw,
-        slope=np.array(pieces.slope),
-        intercept_mw=np.array(pieces.intercept),
-        need_mw=at_no_loss(deficit_mw(outages)) if covers_deficit else zeros,
-    )
-
-
-def _off_jumps(pieces: cl.Pieces) -> tuple[Floats, Floats]:
-    start = pieces.start.copy()
-    end = pieces.end.copy()
-    jump = start[1:] > end[:-1]
-    nudge = np.minimum(_NUDGE_MW, (end - start) / 4)
-    start[1:] += jump * nudge[1:]
-    end[:-1] -= jump * nudge[:-1]
-    return start, end
+    return traced(pieces, at_no_loss(deficit_mw(outages)) if covers_deficit else zeros)
 
 
 def price_by_milp(problem: Problem, grid: Grid, period: int, counts: Ints) -> tuple[float, Floats]:

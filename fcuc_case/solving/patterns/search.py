@@ -110,7 +110,7 @@ class Search:
                 return Path(None, np.inf, dropped_eur)
             parents.append(kept.parent)
             reached.append(patterns[kept.target])
-            moves = self._moves(kept.states, kept.spent_eur + costs_eur[t, reached[-1]])
+            moves = self.moves(kept.states, kept.spent_eur + costs_eur[t, reached[-1]])
 
         partial = int(np.argmin(moves.spent_eur))
         cost_eur = float(moves.spent_eur[partial])
@@ -122,6 +122,14 @@ class Search:
 
     def name_units(self, counts: Ints) -> Bools:
         """Decide which units of each group run, as the search assumed."""
+        return self._follow(counts)[0]
+
+    def starts_eur(self, counts: Ints) -> float:
+        """Return what the free units' starts cost, or infinity if a minimum time is broken."""
+        return self._follow(counts)[1]
+
+    def _follow(self, counts: Ints) -> tuple[Bools, float]:
+        cost_eur = 0.0
         online = np.zeros((len(counts), self.problem.shape[1]), dtype=bool)
         for g in np.flatnonzero(self.grid.free == 0):
             online[:, self.grid.groups[g][0]] = counts[:, g]
@@ -130,10 +138,10 @@ class Search:
             for t, count in enumerate(wanted):
                 order = np.argsort(-states, kind="stable")
                 new = np.empty(len(group))
-                switch(self.rules, g, states[order], int(count), new)
+                cost_eur += switch(self.rules, g, states[order], int(count), new)
                 states[order] = new
                 online[t, group] = states > 0
-        return online
+        return online, cost_eur
 
     def _states_before(self, g: int, first_count: int) -> Floats:
         """Return a group's initial states. Those of a free start suit the first period."""
@@ -153,14 +161,15 @@ class Search:
             np.concatenate([-np.sort(-self._states_before(g, n)) for g in range(len(self.groups))])
             for n in counts
         ]
-        every = self._moves(np.array(states), np.zeros(len(counts)))
+        every = self.moves(np.array(states), np.zeros(len(counts)))
         return Moves(
             spent_eur=np.zeros(1),
             cost_eur=every.cost_eur[counts, :, counts].T[None].copy(),
             states=every.states[counts, counts][None].copy(),
         )
 
-    def _moves(self, states: Floats, spent_eur: Floats) -> Moves:
+    def moves(self, states: Floats, spent_eur: Floats) -> Moves:
+        """Return where some partial schedules can go."""
         counts = self.grid.free.max() + 1
         moves = Moves(
             spent_eur=spent_eur,

@@ -5,9 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 import cl_toolkit as cl
+from fcuc_case.dynamics.points import ceilings_mw
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Plan, Solution
 from fcuc_case.solving.patterns.grid import MOST_CELLS, whole_grid
+from fcuc_case.solving.patterns.shifts import cycling_batteries
+from fcuc_case.solving.points import points_of
 
 # It holds these exactly.
 _EXACT = {
@@ -20,20 +23,44 @@ _EXACT = {
 }
 # It leaves these out, so its cost is a bound, and a MILP finishes where they bind.
 _RELAXED = {Rule.RAMPS, Rule.EXTENSION}
+_ENERGY = {Rule.INITIAL_ENERGY, Rule.FINAL_ENERGY}
+_ON_LADDER = {Rule.CYCLING, Rule.CURTAILED_PLANT, *_ENERGY}
+# Patterns times periods. Each is priced about ten times at first, and takes 2 kB meanwhile.
+_MOST_LADDER_CELLS = 2**13 * 25
 # Well inside the audit's tolerance.
 _SLACK_MW = 1e-7
 
 
+def needs_ladder(problem: Problem) -> bool:
+    """Tell whether a problem has what only the search in ``solving.cycling`` holds."""
+    return bool(problem.rules & _ON_LADDER)
+
+
+def ladder_refusal(problem: Problem) -> str | None:
+    """Say why that search cannot solve a problem, if it cannot."""
+    if len(cycling_batteries(problem)) > 1:
+        return "supports only one store that charges and discharges"
+    if Rule.CYCLING in problem.rules and not problem.rules >= _ENERGY:
+        return "needs the initial and the final energy of its storage"
+    return _size_refusal(problem, _MOST_LADDER_CELLS) or pricing_refusal(
+        problem.without(*_ON_LADDER)
+    )
+
+
 def refusal(problem: Problem) -> str | None:
     """Say why the search cannot solve a whole problem, if it cannot."""
+    return _size_refusal(problem, MOST_CELLS) or pricing_refusal(problem)
+
+
+def _size_refusal(problem: Problem, most_cells: int) -> str | None:
     size = whole_grid(problem).size
     periods = problem.shape[0]
-    if size * periods > MOST_CELLS:
+    if size * periods > most_cells:
         return (
-            f"holds {MOST_CELLS // periods:,} patterns over {periods} periods, "
+            f"holds {most_cells // periods:,} patterns over {periods} periods, "
             f"and this fleet has {size:,} on/off patterns"
         )
-    return pricing_refusal(problem)
+    return None
 
 
 def pricing_refusal(problem: Problem) -> str | None:
@@ -76,7 +103,8 @@ def _keeps_ramps(problem: Problem, plan: Plan) -> bool:
     lowest_mw = was_mw - np.where(online, ramps.down_mw, ramps.stop_mw)
     if np.any((output_mw > highest_mw + _SLACK_MW) | (output_mw < lowest_mw - _SLACK_MW)):
         return False
-    reach_mw = problem.swing_mw.most.copy()
+    points = points_of(problem.island, problem.day, plan.online, plan.dispatch_mw)
+    reach_mw = ceilings_mw(problem.island, points).copy()
     reach_mw[:, units] = np.minimum(reach_mw[:, units], highest_mw)
     spinning_mw = (plan.online * (reach_mw - plan.dispatch_mw)).sum(axis=1)
     wanted_mw = problem.timetable.reserve_up_mw * (Rule.SPINNING_UP in problem.rules)

@@ -1,0 +1,178 @@
+"""Search on finer and finer ladders of energy, among the patterns that can still win.
+
+On each ladder, the cheapest path through bounds is a bound on the day, and the cheapest through
+prices gives a schedule. What cannot beat that schedule is left out of the next ladder.
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.solving.cycling.polish import polish, schedule_of
+from fcuc_case.solving.cycling.store import Ladder, Store
+from fcuc_case.solving.cycling.table import Table
+from fcuc_case.solving.outcome import Effort, Plan, Solution
+from fcuc_case.solving.patterns.boxes import BoxPricer
+from fcuc_case.solving.patterns.grid import whole_grid
+from fcuc_case.solving.patterns.search import Search, cheapest
+
+# Each ladder has this many steps for each of the last one's, and leaves about as much less gap.
+_FACTOR = 4
+# The last has 512 steps. An estimator whose bounds are rough gains nothing past the second.
+_LADDERS = 4
+_ROUGH_LADDERS = 2
+# A ladder that leaves more than this share of the gap is the last: the gap has another cause.
+_STALLED = 0.75
+# Patterns a period. On La Palma, under 30 can win once the first schedule is known.
+_MOST_ROWS = 200
+# Rows times nodes times rises in a period: about 10 ms of a sweep through the network.
+_MOST_STEPS = 6_000_000
+# Entries a period that are priced at once for their promise alone, and how often.
+_BATCH = 400
+_ROUGH_BATCH = 100
+_BATCHES = 4
+# These narrow the tube 250-fold, which leaves cents.
+_POLISHING_ROUNDS = 6
+# Renewables that go unused by less are rounding.
+_CURTAILED_MW = 1e-3
+
+
+class _Tightened(NamedTuple):
+    """A table, the rows that its cheapest paths have taken, and a bound on any schedule."""
+
+    table: Table
+    taken: Bools
+    bound_eur: float
+
+
+def solve_cycling(problem: Problem, effort: Effort) -> Solution:
+    """Find a schedule and a bound. The time limit applies once there is a schedule."""
+    table = _first_table(problem)
+    known = Solution.bounded(table.bound_eur)
+    for number in range(_LADDERS):
+        is_last = table.pricer.is_rough and number >= _ROUGH_LADDERS
+        if known.settles(effort) or (known.plan and (is_last or effort.left_s() <= 0)):
+            break
+        gap = known.gap
+        cutoff_eur = _cutoff_eur(known, effort)
+        table, taken, bound_eur = _tightened(_finer(table, cutoff_eur), cutoff_eur, effort)
+        known = known.joined(Solution.bounded(bound_eur))
+        if not known.settles(effort):
+            for room_mwh in _rooms_mwh(problem, table.ladder.store):
+                known = known.joined(_schedule(table, taken, room_mwh, known.objective_eur))
+        if known.gap > _STALLED * gap:
+            break
+        if known.plan:
+            table = table.at_prices(_energy_prices(table, known.plan))
+    return known
+
+
+def _cutoff_eur(known: Solution, effort: Effort) -> float:
+    """Return the cost that a schedule must be under to matter, with a margin for rounding."""
+    return known.objective_eur * (1 - 0.999 * effort.gap)
+
+
+def _finer(table: Table, cutoff_eur: float) -> Table:
+    """Go to the next ladder, with as many of the rows that can win as it has time for."""
+    ladder = table.ladder
+    steps_a_row = len(ladder.rises) * len(ladder.level_mwh) * _FACTOR**2
+    rows_a_period = max(_MOST_STEPS // steps_a_row, 2)
+    return table.pruned(cutoff_eur, rows_a_period * len(table.energy_eur_mwh)).finer(_FACTOR)
+
+
+def _first_table(problem: Problem) -> Table:
+    """Bound every pattern on the coarsest ladder, and keep the likeliest of each period."""
+    grid = whole_grid(problem)
+    search = Search(problem, grid)
+    ladder = Ladder.coarsest(Store(problem))
+    periods, patterns = np.indices((problem.shape[0], grid.size)).reshape(2, -1)
+    pricer = BoxPricer(problem, grid, periods, grid.all_counts(periods, patterns))
+    cases = np.flatnonzero(pricer.possible)
+    shape = len(cases), ladder.band[-1] + 1, len(ladder.rises) - 1
+    prices = np.full(problem.shape[0], _usual_eur_mwh(problem))
+    table = Table(search, ladder, pricer, cases, prices, np.full(shape, -np.inf))
+    table = table.priced(np.ones(shape, dtype=bool))
+
+    # At one price, and with no limit on the energy, the periods are bounded one by one.
+    costs_eur = np.full((problem.shape[0], grid.size), np.inf)
+    costs_eur.flat[cases] = table.lower_eur.min(axis=(1, 2))
+    through_eur = search.relax(costs_eur).through_eur
+    beyond_eur = min(cheapest(row, _MOST_ROWS)[1] for row in through_eur)
+    return table.keeping(through_eur.flat[cases] < beyond_eur, beyond_eur)
+
+
+def _usual_eur_mwh(problem: Problem) -> float:
+    """Return what one more MWh usually costs the units."""
+    knots_mw, values_eur = (curve[: problem.unit_count] for curve in problem.curves)
+    return float(np.median(np.diff(values_eur) / np.diff(knots_mw))) / problem.day.step_h
+
+
+def _energy_prices(table: Table, plan: Plan) -> Floats:
+    """Price energy at nothing where a schedule curtails, and else as the units usually do."""
+    problem = table.search.problem
+    suppliers = problem.shape[1] - table.pricer.has_plant
+    used_mw = problem.demand_mw - plan.dispatch_mw[:, :suppliers].sum(axis=1)
+    curtails = used_mw < problem.renewables_mw.most - _CURTAILED_MW
+    return np.where(curtails, 0.0, _usual_eur_mwh(problem))
+
+
+def _likeliest(table: Table, through_eur: Floats) -> Bools:
+    """Choose a batch of each period's finite entries, those of the least bounds."""
+    count = _ROUGH_BATCH if table.pricer.is_rough else _BATCH
+    chosen = np.zeros(through_eur.shape, dtype=bool)
+    edges: Ints = np.flatnonzero(np.diff(table.periods, prepend=-1, append=-1))
+    for start, stop in pairwise(edges):
+        period_eur = through_eur[start:stop].ravel()
+        finite = np.flatnonzero(np.isfinite(period_eur))
+        best, _ = cheapest(period_eur[finite], count)
+        chosen[start:stop].flat[finite[best]] = True
+    return chosen
+
+
+def _tightened(table: Table, cutoff_eur: float, effort: Effort) -> _Tightened:
+    """Price the rows of the cheapest path, and the likeliest other entries, until it stays."""
+    unpriced = np.ones(table.lower_eur.shape, dtype=bool)
+    taken = np.zeros(len(table.cases), dtype=bool)
+    bound_eur = table.bound_eur
+    for _ in range(_BATCHES):
+        route = table.relaxed.cheapest(cutoff_eur, effort if np.isfinite(cutoff_eur) else None)
+        bound_eur = max(bound_eur, min(route.bound_eur, table.beyond_eur))
+        if route.rows is None or taken[route.rows].all():
+            break
+        taken[route.rows] = True
+        wanted = unpriced & (table.through_eur < cutoff_eur)
+        chosen = wanted & taken[:, None, None]
+        chosen |= _likeliest(table, np.where(wanted & ~chosen, table.through_eur, np.inf))
+        table = table.priced(chosen)
+        unpriced &= ~chosen
+    return _Tightened(table, taken, bound_eur)
+
+
+def _rooms_mwh(problem: Problem, store: Store) -> list[float]:
+    """List how much room a schedule may keep all day, to hold downward reserve in."""
+    battery = store.battery
+    if Rule.SPINNING_DOWN not in problem.rules or store.asset is None or not battery.gain_mw_hz:
+        return [0.0]
+    for_full_power_mwh = battery.power_mw * store.sustain_h * store.efficiency
+    return [0.0, min(for_full_power_mwh, battery.energy_mwh - battery.initial_mwh)]
+
+
+def _schedule(table: Table, taken: Bools, room_mwh: float, cutoff_eur: float) -> Solution:
+    """Find a schedule among the arcs of some rows, and the likeliest of the others."""
+    through_eur = table.relaxed.arcs_eur + table.relaxed.around_eur
+    chosen = _likeliest(table, through_eur)
+    chosen |= taken[:, None, None] & (through_eur < cutoff_eur)
+    route = table.restricted(chosen, room_mwh).cheapest(np.inf)
+    if route.rows is None or route.nodes is None:
+        return Solution.unknown()
+    ladder = table.ladder
+    cases = table.cases[chosen.any(axis=(1, 2))][route.rows]
+    stored_mwh = ladder.held_mwh.least[route.nodes]
+    step_mwh = ladder.step_mwh / 2
+    stored_mwh = polish(ladder.store, table.pricer, cases, stored_mwh, step_mwh, _POLISHING_ROUNDS)
+    return schedule_of(table.search, ladder.store, table.pricer, cases, stored_mwh)

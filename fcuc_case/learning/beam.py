@@ -110,7 +110,7 @@ def prepare(
             cells=np.rint(output_mw / step_mw * CELLS_A_STEP).astype(np.int64),
             tally=_Tally(
                 cost_eur=online * np.interp(output_mw, knots[k], costs[k]),
-                units=online * 1.0,
+                units=online.astype(float),
                 headroom_mw=online * (top_mw - output_mw),
                 headroom_needed_mw=online * (top_mw - shortfall * output_mw),
                 withstood_mw=online * withstood[k],

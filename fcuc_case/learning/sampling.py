@@ -132,6 +132,6 @@ def _is_feasible(island: Island, points: OperatingPoints, shortfall: float) -> B
     outages = KnownOutages(island, points)
     holds = rocof_margin_mw(outages) >= -_ROUNDING_MW
     holds &= deficit_mw(outages) <= shortfall * outages.lost_mw + _ROUNDING_MW
-    holds &= outages.surviving(fleet.forms_grid(island) * 1.0) >= 1
+    holds &= outages.surviving(fleet.forms_grid(island).astype(float)) >= 1
     feasible: Bools = (holds | ~points.online).all(axis=1) & points.online.any(axis=1)
     return feasible & (points.demand_mw > 0)

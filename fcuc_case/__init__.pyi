@@ -26,6 +26,7 @@ from .scheduling.result import save_schedule as save_schedule
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.days import Seasons as Seasons
+from .studies.days import build_model as build_model
 from .studies.days import schedule as schedule
 from .studies.days import seasons as seasons
 from .studies.fitting import fit_estimator as fit_estimator

@@ -61,6 +61,9 @@ def schedule(
     case: flag.Case = "III",
     estimator: flag.EstimatorOrFile = None,
     out: Annotated[Path | None, typer.Option(help="Save the schedule.", metavar="FILE")] = None,
+    write_model: Annotated[
+        Path | None, typer.Option(help="Also write the model.", metavar="FILE.lp|FILE.mps")
+    ] = None,
     as_json: flag.Json = False,
 ) -> None:
     """Schedule one day in one case."""
@@ -69,7 +72,9 @@ def schedule(
     island = fc.load_island(**files)
     if out:
         _check_writable(out, "schedule")
-    result = fc.schedule(island, day, case, estimator, options=options, runner=runner)
+    result = fc.schedule(
+        island, day, case, estimator, options=options, runner=runner, write_model=write_model
+    )
     if out:
         fc.save_schedule(result, out)
     output.show_schedule(result, out, as_json)

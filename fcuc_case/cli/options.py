@@ -21,8 +21,8 @@ def _file(text: str) -> Any:
     return _option(ISLAND_PANEL, text, metavar="FILE", show_default=False)
 
 
-_NAMES = "paper, tobit, linear, tree, tobit-state, linear-tree, mlp, analytical, preventive"
-_ESTIMATOR = f"A file from `fcuc fit`, or one of: {_NAMES}."
+_NAMES = "best, paper, tobit, linear, tree, tobit-state, linear-tree, mlp, analytical, preventive"
+_ESTIMATOR = f"A file from `fcuc fit`, or one of: simulator, {_NAMES}."
 
 DayName = Annotated[
     str | None, _option(None, "The day. By default summer-4, or else that of the highest demand.")
@@ -30,7 +30,10 @@ DayName = Annotated[
 DayNames = Annotated[
     list[str] | None, _option(None, "A day; repeat it for more. By default all.", "--day")
 ]
-Case = Annotated[str, _option(None, "I: full reserve. II: shedding counts. III: and is priced.")]
+Case = Annotated[
+    str,
+    _option(None, "I: full reserve. II: shedding counts. III: and is priced. plain: no outages."),
+]
 EstimatorName = Annotated[str, _option(None, f"One of: {_NAMES}.", "--estimator")]
 EstimatorOrFile = Annotated[
     str | None,
@@ -112,6 +115,13 @@ def options(
     time_limit: Annotated[
         float, _option("Solving", "Seconds for one day; inf for no limit.", metavar="S")
     ] = 300.0,
+    max_ufls: Annotated[
+        str | None,
+        _option("Solving", "Cap a day's simulated shedding, at least cost.", metavar="MW|case-I"),
+    ] = None,
+    solver_log: Annotated[
+        bool, _option("Solving", "Show the solver's log.", "--solver-log/--no-solver-log")
+    ] = False,
 ) -> "fc.Options":
     """Build the options of the solves."""
     return fc.Options(
@@ -121,7 +131,16 @@ def options(
         solver=solver,
         gap=gap,
         time_limit_s=time_limit,
+        solver_log=solver_log,
+        max_ufls=_number_or_name(max_ufls),
     )
+
+
+def _number_or_name(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
 
 
 def runner(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from rich.text import Text
 
 import fcuc_case as fc
 from fcuc_case.reporting import findings, tables
+from fcuc_case.reporting.words import Findings
 from fcuc_case.studies.batch import summary_table
 from fcuc_case.studies.comparison import held_out_scores
 
@@ -21,7 +23,11 @@ from fcuc_case.studies.comparison import held_out_scores
 def show_study(result: fc.Study, page: Path, as_json: bool) -> None:
     """Print the table of cases and the answer."""
     if as_json:
-        return _json(cases=result.table, report=page)
+        recommended = result.advice and result.advice.schedule.summary()
+        conditions = result.advice and result.advice.conditions.reset_index()
+        return _json(
+            cases=result.table, recommended=recommended, conditions=conditions, report=page
+        )
     return _show(result.island, [tables.cases(result.table)], findings.of_study(result), page)
 
 
@@ -29,8 +35,15 @@ def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> Non
     """Print the dispatch and its figures."""
     if as_json:
         series = {"dispatch_mw": result.dispatch_mw, "online": result.online}
+        if result.island.batteries:
+            series |= {"storage_mw": result.storage_mw, "stored_mwh": result.stored_mwh}
         lists = {name: table.to_dict("list") for name, table in series.items()}
-        return _json(**result.summary(), **lists, warnings=result.warnings)
+        # What could not be simulated is NaN, which JSON lacks.
+        figures = {
+            k: None if isinstance(v, float) and math.isnan(v) else v
+            for k, v in result.summary().items()
+        }
+        return _json(**figures, **lists, warnings=result.warnings)
     summary = summary_table([result])
     how = f"{result.day.name}, by {result.method} in {result.solve_seconds:.2f} s; audit passed."
     said = [("Solved", how), *findings.of_solves(summary)]
@@ -90,7 +103,7 @@ def show_comparison(result: fc.Comparison, page: Path, as_json: bool) -> None:
 
 
 def _show(
-    island: fc.Island, frames: list[pd.DataFrame], said: findings.Findings, saved: Path | None
+    island: fc.Island, frames: list[pd.DataFrame], said: Findings, saved: Path | None
 ) -> None:
     """Print tables of text, then the findings, then where the rest is."""
     console = Console(markup=False, emoji=False, highlight=False)

@@ -11,14 +11,20 @@ import cl_toolkit as cl
 from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.learning.features import ROCOF
+from fcuc_case.reporting.verdict import of_advice
+from fcuc_case.reporting.words import (
+    Findings,
+    against,
+    borrows_relays,
+    governor_limits,
+    whose_relays,
+)
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.studies.comparison import Comparison
 from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.main import Study
 from fcuc_case.studies.outages import Simulation
 from fcuc_case.studies.prices import Sweep
-
-Findings = list[tuple[str, str]]  # a topic, and a few sentences
 
 SYNTHETIC = "The demand and renewables here are synthetic, not measurements of any island."
 SUMS = (
@@ -27,10 +33,24 @@ SUMS = (
     "cost plus the simulated UFLS at its price and chance."
 )
 _MOST_FAILURES = 10
+_UNPROVEN = {
+    "time limit": ("Stopped early", "hit the time limit"),
+    "interrupted": ("Interrupted", "were stopped by Ctrl-C"),
+    "search ended": ("Not proven", "are searches against the simulator"),
+}
 
 
 def of_study(study: Study) -> Findings:
-    """Answer an operator's questions: what is saved, what is shed, and is it secure."""
+    """Say what to run, what it saves and sheds, and whether it is secure."""
+    if study.advice is None:
+        return [("No recommendation", study.no_advice), *of_cases(study)]
+    shown = {"the recommended schedule": study.advice.simulation}
+    shown |= {"I": study.simulations["I"]} if "I" in study.simulations else {}
+    return [*of_advice(study.advice), *of_simulations(shown), *of_solves(study.table)]
+
+
+def of_cases(study: Study) -> Findings:
+    """Say the same of the paper's Case III, or else of the next case that has a schedule."""
     label: str = next(case for case in ("III", "II", "I") if case in study.schedules)
     chosen = study.schedules[label]
     base = study.schedules.get("I") if label != "I" else None
@@ -38,9 +58,9 @@ def of_study(study: Study) -> Findings:
     shedding = f"Over all its outages it needs {chosen.simulated_ufls_mw:,.1f} MW of simulated UFLS"
     if base:
         saving += (
-            f": {_against(chosen.operation_cost_eur, base.operation_cost_eur)} the schedule with "
+            f": {against(chosen.operation_cost_eur, base.operation_cost_eur)} the schedule with "
             "full reserve (Case I). With the simulated shedding priced in, it costs "
-            f"{_against(chosen.realised_cost_eur, base.realised_cost_eur)} Case I"
+            f"{against(chosen.realised_cost_eur, base.realised_cost_eur)} Case I"
         )
         shedding += f", against {base.simulated_ufls_mw:,.1f} MW in Case I"
     if not study.estimator.preventive:
@@ -49,8 +69,7 @@ def of_study(study: Study) -> Findings:
         )
     shown = {k: study.simulations[k] for k in dict.fromkeys([label, "I"]) if k in study.simulations}
     return [
-        ("Saving", saving + "."),
-        ("Load shedding", shedding + "."),
+        (f"Case {label}", f"{saving}. {shedding}."),
         *of_simulations(shown),
         *(of_comparison(study.comparison)[:1] if study.comparison else []),
         *of_solves(study.table),
@@ -68,18 +87,23 @@ def of_simulations(simulations: Mapping[str, Simulation]) -> Findings:
         verdict = "Not secure"
     else:
         verdict = "Secure only with optimal shedding" if relays.violations else "Secure"
+    if not relays.violations and not optimal.violations and borrows_relays(first.island):
+        verdict = "Secure with borrowed relays"
+    subject = label if label.startswith("the ") else f"Case {label}"
     text = (
-        f"{verdict}. Of the {optimal.outages:.0f} outages of Case {label}, "
+        f"{verdict}. Of the {optimal.outages:.0f} outages of {subject}, "
         f"{optimal.violations:.0f} break the frequency criterion (above {settings.floor_hz:g} Hz, "
         f"and under {settings.threshold_hz:g} Hz for {settings.threshold_time_s:g} s at most) with "
-        f"optimal shedding, and {relays.violations:.0f} with the relays, which shed "
-        f"{relays.shed_mw:,.1f} MW in all and let the frequency fall to "
+        f"optimal shedding, and {relays.violations:.0f} with {whose_relays(first.island)}. "
+        f"These shed {relays.shed_mw:,.1f} MW in all and let the frequency fall to "
         f"{relays.lowest_nadir_hz:.2f} Hz."
     )
     for name, other in others:
         row = other.table.loc["relays"]
         text += f" In Case {name}, {row.violations:.0f} break it and {row.shed_mw:,.1f} MW is shed."
-    return [("Security", text)]
+    if borrows_relays(first.island):
+        text += " Give the island's own stages with --scheme."
+    return [("Security", f"{text} {governor_limits(first.island)}")]
 
 
 def of_seasons(seasons: Seasons) -> Findings:
@@ -92,7 +116,7 @@ def of_seasons(seasons: Seasons) -> Findings:
         if case != "I" and len(both):
             cost, base = both["operation_cost_eur"], both["operation_cost_eur_i"]
             text = (
-                f"Over {len(both)} days it costs, a day, {_against(cost.mean(), base.mean())} Case "
+                f"Over {len(both)} days it costs, a day, {against(cost.mean(), base.mean())} Case "
                 f"I to run, and is cheaper on {(cost < base - 0.005).sum()} of them. It needs "
                 f"{both['simulated_ufls_mw'].mean():,.1f} MW of simulated UFLS a day, against "
                 f"{both['simulated_ufls_mw_i'].mean():,.1f} MW."
@@ -115,7 +139,7 @@ def of_sweep(sweep: Sweep) -> Findings:
             f"The cheapest schedule that needs no more simulated UFLS than Case I ({_mw(base)}) is "
             f"that of a UFLS cost of {min(chosen, default=best.ufls_cost_eur_mw):,.0f} EUR/MW. It "
             f"needs {_mw(best)} and costs {best.operation_cost_eur:,.0f} EUR to run: "
-            f"{_against(best.operation_cost_eur, base.operation_cost_eur)} Case I."
+            f"{against(best.operation_cost_eur, base.operation_cost_eur)} Case I."
         )
     solves = pd.DataFrame([schedule.summary() for schedule in sweep.schedules.values()])
     return [("Price of shedding", text), *of_solves(solves)]
@@ -133,16 +157,19 @@ def of_comparison(comparison: Comparison) -> Findings:
     parts = [f"{miss:+.1%} for {name}" for name, miss in misses.items() if pd.notna(miss)]
     if parts:
         text += f". The estimated total misses the simulated one by {' and '.join(parts)}"
+    if pd.notna(best.saving_share):
+        text += f". It takes {best.saving_share:.0%} of the simulator's saving over Case I"
     return [("Estimators", text + "."), *of_solves(comparison.days)]
 
 
 def of_solves(table: pd.DataFrame) -> Findings:
     """Own up to the solves that stopped early or found nothing."""
     found = []
-    early, failed = table[table["status"] == "time limit"], table[table["objective_eur"].isna()]
-    if len(early):
-        text = f"{len(early)} of {len(table)} solves hit the time limit, with gaps of up to "
-        found.append(("Stopped early", text + f"{early['gap'].max():.2%}."))
+    for status, (topic, how) in _UNPROVEN.items():
+        if len(gaps := table.loc[table["status"] == status, "gap"]):
+            text = f"{len(gaps)} of {len(table)} solves {how}, with gaps of up to {gaps.max():.2%}."
+            found.append((topic, text))
+    failed = table[table["objective_eur"].isna()]
     for _, rows in failed.groupby(["case", "estimator"], sort=False):
         first, days = rows.iloc[0], list(rows["day"])
         text = first["reason"]
@@ -176,13 +203,6 @@ def estimator_in_words(estimator: Estimator) -> str:
                 f"{-intercept / slope:.3f} Hz/s, and b = {slope:.3f} MW for each Hz/s above it."
             )
     return f"The estimator {estimator.name} reads {', '.join(estimator.features)}."
-
-
-def _against(cost: float, base: float) -> str:
-    if abs(cost - base) < 0.5 or not base:
-        return "the same as" if abs(cost - base) < 0.5 else "more than"
-    word = "less" if cost < base else "more"
-    return f"{abs(cost - base):,.0f} EUR ({abs(cost / base - 1):.2%}) {word} than"
 
 
 def _mw(schedule: Schedule) -> str:

@@ -41,7 +41,7 @@ def fit(dataset: Dataset, estimator: Estimator, paper: Estimator | None) -> Figu
         axes.scatter(rocof, estimator.predict(outages), s=5, color=BLUE, lw=0, label=label)
     if paper is not None:
         axes.plot(line, paper.predict(line), "--", color=RED, label="The paper's coefficients")
-    axes.set(xlabel="Initial RoCoF (Hz/s)", ylabel="Optimal UFLS (MW)")
+    axes.set(xlabel="Initial RoCoF (Hz/s)", ylabel="Simulated UFLS (MW)")
     axes.legend(loc="upper left")
     axes.grid()
     return figure

@@ -14,8 +14,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fcuc_case.learning.estimator import digest
-from fcuc_case.reporting.findings import SYNTHETIC, Findings
+from fcuc_case.reporting.findings import SYNTHETIC
 from fcuc_case.reporting.style import render
+from fcuc_case.reporting.words import Findings
 from fcuc_case.storage.tables import table_to_csv
 from fcuc_case.system.island import Island
 
@@ -68,9 +69,10 @@ class Page:
             trim_blocks=True,
         )
         synthetic = any(day.synthetic for day in self.island.days)
+        repairs = [note for note in self.island.notes if note.startswith("Repaired:")]
         return environment.get_template("report.html.jinja").render(
             page=self,
-            notices=list(dict.fromkeys([SYNTHETIC] * synthetic + self.warnings)),
+            notices=list(dict.fromkeys([SYNTHETIC] * synthetic + repairs + self.warnings)),
             record=_inputs(self.island) | self.record | {"Versions": _versions()},
         )
 
@@ -88,8 +90,14 @@ def _inputs(island: Island) -> dict[str, str]:
         f"{len(part)}; fingerprint {digest(part)[:12]}"
         for key, part in parts.items()
     }
+    for key in ("storage", "availability"):
+        if key in island.sources:
+            record[key.capitalize()] = island.sources[key]
+    if island.batteries:
+        record["Batteries"] = "; ".join(listed(vars(one).items()) for one in island.batteries)
     settings = dict(vars(island.settings))
-    settings["initial_state"] = settings["initial_state"] or "all off for 24 h"
+    unstated = "chosen by the schedule" if island.settings.running_start else "all off for 24 h"
+    settings["initial_state"] = settings["initial_state"] or unstated
     return record | {"Settings": listed(settings.items())}
 
 

@@ -10,8 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from fcuc_case.reporting import style
-from fcuc_case.reporting.style import BLUE, CASE_COLOURS, GREY, ORANGE, RED, label_ticks, panels
+from fcuc_case.reporting.style import (
+    BLUE,
+    CASE_COLOURS,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    label_ticks,
+    panels,
+)
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.studies.advice import Advice
 from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.outages import Simulation
 from fcuc_case.studies.prices import Sweep
@@ -26,7 +36,7 @@ def commitment(schedules: Schedules) -> Figure:
     figure, grid = panels(height, len(schedules), sharex=True)
     for axes, (label, schedule) in zip(grid, schedules.items(), strict=True):
         colours = ListedColormap(["#f3f4f6", CASE_COLOURS[schedule.case]])
-        cells = _edges_h(schedule), np.arange(len(names) + 1) - 0.5, schedule.points.online.T
+        cells = _edges_h(schedule), np.arange(len(names) + 1) - 0.5, schedule.online.T
         border = 0.5 if len(schedule.points) <= 96 else 0.0
         axes.pcolormesh(*cells, cmap=colours, vmin=0, vmax=1, edgecolors="white", lw=border)
         label_ticks(axes.yaxis, names, fontsize=8)
@@ -37,26 +47,46 @@ def commitment(schedules: Schedules) -> Figure:
 
 
 def dispatch(schedules: Schedules) -> Figure:
-    """Stack the units' outputs under the demand, in each case."""
+    """Stack the outputs under the demand, in each case. Charging stands below zero."""
     figure, grid = panels(1.2 + 1.9 * len(schedules), len(schedules), sharex=True, sharey=True)
-    names = np.array(next(iter(schedules.values())).island.names)
-    used = np.any([s.points.online.any(axis=0) for s in schedules.values()], axis=0)
-    colours = [*style.unit_colours(used.sum()), "#e5e7eb"]
+    first = next(iter(schedules.values()))
+    used = np.any([schedule.online.any() for schedule in schedules.values()], axis=0)
+    names = [*first.online.columns[used], *first.storage_mw.columns]
+    colours = [*style.unit_colours(len(names)), "#e5e7eb"]
     for axes, (label, schedule) in zip(grid, schedules.items(), strict=True):
-        outputs, demand = schedule.points.dispatch_mw[:, used], schedule.points.demand_mw
-        layers = np.column_stack([outputs, demand - outputs.sum(axis=1)])
+        outputs_mw = np.hstack([schedule.dispatch_mw.loc[:, used], schedule.storage_mw])
+        demand_mw = schedule.points.demand_mw
+        layers_mw = np.column_stack([outputs_mw, demand_mw - outputs_mw.sum(axis=1)])
+        steps_mw = np.vstack([layers_mw, layers_mw[-1]]).T
         edges = _edges_h(schedule)
-        areas = axes.stackplot(
-            edges, np.vstack([layers, layers[-1]]).T, step="post", colors=colours
-        )
-        line = axes.stairs(demand, edges, baseline=None, color="black")
+        areas = axes.stackplot(edges, steps_mw.clip(min=0), step="post", colors=colours)
+        if first.island.batteries:
+            axes.stackplot(edges, steps_mw.clip(max=0), step="post", colors=colours)
+        line = axes.stairs(demand_mw, edges, baseline=None, color="black")
         axes.set(ylabel="Power (MW)", xlim=(0, edges[-1]))
-        axes.set_title(f"Case {label}", loc="left")
+        axes.set_title(f"Case {label}" if label == schedule.case else label, loc="left")
     grid[-1].set_xlabel("Time (h)")
-    labels = [*names[used], "Renewables", "Demand"]
+    labels = [*names, "Renewables", "Demand"]
     columns = int(np.clip(80 // (max(map(len, labels)) + 4), 1, 7))
     figure.set_figheight(figure.get_figheight() + 0.2 * len(labels) / columns)
     figure.legend([*areas, line], labels, loc="outside lower center", ncols=columns, fontsize=9)
+    return figure
+
+
+def cost_against_shedding(advice: Advice, others: Schedules) -> Figure:
+    """What less shedding costs, with the recommended schedule and the cases marked."""
+    figure, (axes,) = panels(3.8)
+    shed_mw = [schedule.simulated_ufls_mw for schedule in advice.curve]
+    cost_eur = [schedule.operation_cost_eur for schedule in advice.curve]
+    axes.plot(shed_mw, cost_eur, ".-", color=GREEN, label="Searched at several prices")
+    marks = [(f"Case {label}", one, CASE_COLOURS[one.case], "s") for label, one in others.items()]
+    for label, one, colour, marker in [*marks, ("Recommended", advice.schedule, RED, "*")]:
+        point = one.simulated_ufls_mw, one.operation_cost_eur
+        axes.plot(*point, marker, color=colour, ms=14 if marker == "*" else 8, label=label)
+    axes.set(xlabel="Simulated UFLS over all outages (MW)", ylabel="Operation cost (EUR)")
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.grid()
+    figure.legend(loc="outside upper center", ncols=5, fontsize=9, columnspacing=1.0)
     return figure
 
 

@@ -15,11 +15,14 @@ from fcuc_case.learning.catalogue import fixed_estimator
 from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator, save_estimator
 from fcuc_case.reporting import findings, learning_figures, schedule_figures, tables
+from fcuc_case.reporting.operator import operator_table
 from fcuc_case.reporting.page import Page, listed
 from fcuc_case.scheduling import result as schedules
 from fcuc_case.scheduling.day import CASES, Options
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.storage.documents import encode_document
+from fcuc_case.studies.advice import Advice
+from fcuc_case.studies.batch import summary_table
 from fcuc_case.studies.comparison import Comparison
 from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.fitting import reference_name
@@ -29,7 +32,10 @@ from fcuc_case.studies.prices import Sweep
 
 
 def add_study(page: Page, study: Study) -> None:
-    """Add the table of cases, then the figures in the paper's order."""
+    """Add the recommendation, the table of cases, then the figures in the paper's order."""
+    cases = {label: s for label, s in study.schedules.items() if label in CASES}
+    if study.advice:
+        _add_advice(page, study.advice, cases)
     page.heading("The cases")
     page.text(
         "Case I holds reserve for the whole of every outage. Case II counts the under-frequency "
@@ -38,9 +44,9 @@ def add_study(page: Page, study: Study) -> None:
     )
     page.table(tables.cases(study.table))
     page.text(findings.SUMS)
+    page.findings(findings.of_cases(study))
     page.csv("cases", study.table)
     _add_learning(page, study.dataset, study.estimator)
-    cases = {label: s for label, s in study.schedules.items() if label in CASES}
     _add_schedules(page, cases)
     for label, schedule in study.schedules.items():
         _save_schedule(page, f"case-{_slug(label)}", schedule)
@@ -57,6 +63,43 @@ def add_study(page: Page, study: Study) -> None:
     _record_solves(page, study.options, study.schedules.values())
 
 
+def _add_advice(page: Page, advice: Advice, cases: Mapping[str, Schedule]) -> None:
+    schedule = advice.schedule
+    page.heading("The recommended schedule")
+    caption = "Each output (MW) over time (h), stacked up to the demand."
+    page.figure(
+        "recommended", caption, lambda: schedule_figures.dispatch({"Recommended": schedule})
+    )
+    page.text(
+        "Times count from the start of the day. tables/recommended-schedule.csv has this table, "
+        "with each period's worst outage."
+    )
+    page.table(tables.set_points(schedule))
+    page.csv("recommended-schedule", operator_table(schedule), index=True)
+    _save_schedule(page, "recommended", schedule)
+    page.warnings += schedule.warnings
+
+    page.heading("Cost against shedding")
+    caption = (
+        "The operation cost (EUR) against the shedding of all outages (MW). A schedule on the line "
+        "that is below and to the left of Case I is both cheaper and safer."
+    )
+    page.figure(
+        "cost-against-shedding",
+        caption,
+        lambda: schedule_figures.cost_against_shedding(advice, cases),
+    )
+    page.csv("cost-against-shedding", summary_table(advice.curve))
+
+    page.heading("If the island is not quite as modelled")
+    page.text(
+        "The recommended schedule and Case I stay as they are, and their outages are simulated "
+        "again. A violation is an outage that breaks the frequency criterion."
+    )
+    page.table(tables.conditions(advice))
+    page.csv("conditions", advice.conditions.reset_index())
+
+
 def add_seasons(page: Page, seasons: Seasons) -> None:
     """Add the mean day of each case, and Figure 5."""
     page.heading("Every day")
@@ -69,7 +112,10 @@ def add_seasons(page: Page, seasons: Seasons) -> None:
         page.figure("5-days", caption, lambda: schedule_figures.daily_costs(seasons))
     page.csv("seasons", seasons.table)
     outputs = [
-        schedule.dispatch_mw.stack().rename_axis(["period", "unit"]).rename("dispatch_mw")
+        schedule.dispatch_mw.join(schedule.storage_mw)
+        .stack()
+        .rename_axis(["period", "unit"])
+        .rename("dispatch_mw")
         for schedule in seasons.schedules.values()
     ]
     if outputs:
@@ -108,7 +154,7 @@ def add_simulations(page: Page, simulations: Mapping[str, Simulation], stem: str
         f"period. Dashed lines mark {settings.threshold_hz:g} and {settings.floor_hz:g} Hz; red "
         "traces break the criterion."
     )
-    drawn = {label: s for label, s in simulations.items() if label in CASES}
+    drawn = {label: s for label, s in simulations.items() if label == s.schedule.case}
     name = "7-frequency" if stem == "case" else f"7-frequency-{stem}"
     page.figure(name, caption, lambda: schedule_figures.frequency(drawn))
     for label, simulation in simulations.items():
@@ -160,7 +206,7 @@ def _add_learning(page: Page, dataset: Dataset, estimator: Estimator) -> None:
     other = reference_name(page.island) == "paper" and estimator.name != "paper"
     paper = fixed_estimator("paper") if other else None
     caption = (
-        "Figure 2. The simulated optimal UFLS (MW) of each outage against its initial rate of "
+        "Figure 2. The simulated UFLS (MW) of each outage against its initial rate of "
         "change of frequency (RoCoF, Hz/s), and the estimate."
     )
     page.figure("2-fit", caption, lambda: learning_figures.fit(dataset, estimator, paper))
@@ -190,7 +236,7 @@ def _add_schedules(page: Page, cases: Mapping[str, Schedule]) -> None:
 def _save_schedule(page: Page, name: str, schedule: Schedule) -> None:
     payload = schedules.schedule_payload(schedule)
     page.files[f"schedules/{name}.json"] = encode_document(schedules.KIND, payload)
-    page.csv(f"{name}-dispatch", schedule.dispatch_mw, index=True)
+    page.csv(f"{name}-dispatch", schedule.dispatch_mw.join(schedule.storage_mw), index=True)
     page.csv(f"{name}-outages", schedule.outages)
 
 

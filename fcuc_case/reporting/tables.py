@@ -6,7 +6,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from fcuc_case.reporting.operator import operator_table
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.studies.advice import Advice
 from fcuc_case.studies.comparison import Comparison
 from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.outages import Simulation
@@ -50,6 +52,18 @@ _COLUMNS = {
     "under_threshold": ("Drops under threshold", "d"),
     "longest_under_s": ("Longest under (s)", ".2f"),
     "violations": ("Violations", "d"),
+    "saving_share": ("Share of the simulator's saving", ".0%"),
+    "condition": ("Condition", ""),
+    "expected_mw_a_year": ("Expected shed (MW a year)", ",.1f"),
+    "saving": ("Saving on Case I", ".2%"),
+    "case_i_expected_mw_a_year": ("Case I: expected shed", ",.1f"),
+    "case_i_violations": ("Case I: violations", "d"),
+    "time": ("From", ""),
+    "demand_mw": ("Demand (MW)", ""),
+    "renewables_mw": ("Renewables (MW)", ""),
+    "curtailed_mw": ("Curtailed (MW)", ""),
+    "start": ("Start", ""),
+    "stop": ("Stop", ""),
 }
 _FIGURES = "operation_cost_eur ufls_cost_eur estimated_ufls_mw simulated_ufls_mw"
 
@@ -67,16 +81,38 @@ def shown(table: pd.DataFrame, columns: str) -> pd.DataFrame:
 
 def cases(table: pd.DataFrame) -> pd.DataFrame:
     """Table 3."""
-    marks = {"optimal": "{:.2%}", "time limit": "{:.2%}, time limit"}
-    proof = [marks.get(s, s).format(g) for s, g in zip(table["status"], table["gap"], strict=True)]
+    proof = [
+        status if pd.isna(gap) else f"{gap:.2%}" + f", {status}" * (status != "optimal")
+        for status, gap in zip(table["status"], table["gap"], strict=True)
+    ]
     return shown(table.assign(proof=proof), f"case estimator {_FIGURES} realised_cost_eur proof")
 
 
 def dispatch(schedule: Schedule) -> pd.DataFrame:
     """The output in MW of each unit that runs at all."""
     used = schedule.dispatch_mw.where(schedule.online).dropna(axis=1, how="all")
-    cells = used.map(lambda mw: "-" if pd.isna(mw) else f"{mw:.2f}").add_suffix(" (MW)")
+    outputs = [used.add_suffix(" (MW)"), schedule.storage_mw.add_suffix(" (MW)")]
+    figures = pd.concat([*outputs, schedule.stored_mwh.add_suffix(" (MWh)")], axis=1)
+    cells = figures.map(lambda value: "-" if pd.isna(value) else f"{value:z.2f}")
     return cells.set_axis(cells.index.map(str).rename("Period")).reset_index()
+
+
+def set_points(schedule: Schedule) -> pd.DataFrame:
+    """The operator's table, less the units that never run and what the page shows elsewhere."""
+    table = operator_table(schedule).drop(columns=["worst_outage", "its_shedding_mw"])
+    if not schedule.curtail:
+        table = table.drop(columns="curtailed_mw")
+    table = table.dropna(axis=1, how="all")
+    cells = table.map(lambda v: v if isinstance(v, str) else "-" if pd.isna(v) else f"{v:z.2f}")
+    return cells.rename(columns=lambda name: _COLUMNS.get(name, (name,))[0])
+
+
+def conditions(advice: Advice) -> pd.DataFrame:
+    """The recommended schedule under each way of shedding and each condition."""
+    columns = "shedding condition expected_mw_a_year violations realised_cost_eur"
+    if advice.case_i:
+        columns += " saving case_i_expected_mw_a_year case_i_violations"
+    return shown(advice.conditions.reset_index(), columns)
 
 
 def units(schedules: Mapping[str, Schedule]) -> pd.DataFrame:
@@ -134,6 +170,8 @@ def accuracy(result: Comparison) -> pd.DataFrame:
 def economy(result: Comparison) -> pd.DataFrame:
     """What each estimator's schedules cost."""
     columns = "operation_cost_eur simulated_ufls_mw realised_cost_eur realised_vs_reference"
+    if result.table["saving_share"].notna().any():
+        columns += " saving_share"
     return shown(result.table.reset_index(), f"estimator {columns} days_solved days_failed")
 
 

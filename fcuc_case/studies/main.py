@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from fcuc_case.learning import catalogue
-from fcuc_case.learning.dataset import Dataset, build_dataset
+from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.runner import Runner
 from fcuc_case.scheduling.day import CASES, Options, Task
+from fcuc_case.scheduling.diagnosis import check_capacity
 from fcuc_case.scheduling.result import Schedule
+from fcuc_case.scheduling.task import SIMULATOR
+from fcuc_case.studies.advice import Advice, advise
 from fcuc_case.studies.batch import on_day, required, solve_all, solved, summary_table, warn_of
 from fcuc_case.studies.comparison import Comparison, all_names, compare, unseen_days
 from fcuc_case.studies.days import Seasons, seasons
-from fcuc_case.studies.fitting import budget, fit_each, reference_name, resolve_estimator, spread
+from fcuc_case.studies.fitting import (
+    budget,
+    dataset_for,
+    fit_each,
+    reference_name,
+    resolve_estimator,
+    spread,
+)
 from fcuc_case.studies.outages import Simulation, simulate
 from fcuc_case.studies.prices import Sweep, sweep
+from fcuc_case.studies.starts import names_simulator
 from fcuc_case.system.island import Day, Island
 
 _SHORT_LIST = ("tobit", "tobit-state")
@@ -49,6 +60,10 @@ class Study:
         The sweep of the price, in a full study.
     options : Options
         How the days were solved.
+    advice : Advice or None
+        The recommended ``schedule``, and what it saves under other ``conditions``.
+    no_advice : str
+        Why there is none, if there is none.
     """
 
     island: Island = field(repr=False)
@@ -61,6 +76,8 @@ class Study:
     seasons: Seasons | None
     sweep: Sweep | None
     options: Options
+    advice: Advice | None = None
+    no_advice: str = ""
 
 
 def study(
@@ -76,12 +93,16 @@ def study(
 ) -> Study:
     """Build the data, fit the estimator, schedule the three cases and simulate every outage.
 
+    It also recommends one schedule of the day, which it searches against the simulator. A cap in
+    ``options.max_ufls`` holds for that one.
+
     Parameters
     ----------
     island, day, options
         As for `schedule`.
     estimator : str, path, Estimator or fitted model
         The estimator of Cases II and III; by default the paper's Tobit, fitted afresh.
+        With ``simulator``, that Tobit only gives the search its start.
     dataset : Dataset, optional
         By default one is built for the island.
     full : bool
@@ -102,14 +123,20 @@ def study(
     SolverError
         If the solver refuses the model, or finds nothing in any case.
     """
-    options, runner = options or Options(), runner or Runner()
+    asked = options or Options()
+    options = replace(asked, max_ufls=None)
+    runner = runner or Runner()
     sample = island.day(day)
+    alone = on_day(island, sample)
+    check_capacity(Task(alone, "III", None, options).problem)
+    searching = names_simulator(estimator)
+    estimator = "tobit" if searching else estimator
     if estimator not in tuple(catalogue.FITTED):
         # Read a file, or refuse a name, before the long work.
         estimator = resolve_estimator(island, estimator, options, runner)
-    dataset = dataset or build_dataset(island, runner=runner)
+    dataset = dataset_for(island, dataset, runner)
     chosen = resolve_estimator(island, estimator, options, runner, dataset)
-    tasks = {case: Task(on_day(island, sample), case, chosen, options) for case in CASES}
+    tasks = {case: Task(alone, case, chosen, options, simulate=searching) for case in CASES}
     outcomes = solve_all(list(tasks.values()), runner, f"Scheduling {sample.name}")
     if not solved(outcomes):
         required(outcomes[-1])
@@ -120,16 +147,19 @@ def study(
             n for n in dict.fromkeys([comparison.reference, comparison.best]) if n != chosen.name
         ]
         others = {
-            f"III, {name}": Task(
-                tasks["III"].island, "III", comparison.estimators[name], comparison.options
-            )
+            f"III, {name}": Task(alone, "III", comparison.estimators[name], comparison.options)
             for name in names
         }
         outcomes += solve_all(list(others.values()), runner, None)
         tasks |= others
     warn_of(outcomes)
     schedules = {k: o for k, o in zip(tasks, outcomes, strict=True) if isinstance(o, Schedule)}
+    start = comparison.estimators[comparison.best] if comparison else chosen
+    _, side_options = budget(island, asked)
+    advice = advise(alone, schedules.get("I"), start, side_options, runner)
+    warn_of([advice.schedule] if isinstance(advice, Advice) else [])
     more: dict[str, Any] = {"options": options, "runner": runner}
+    rest = SIMULATOR if searching else chosen
     return Study(
         island=island,
         dataset=dataset,
@@ -138,9 +168,11 @@ def study(
         schedules=schedules,
         simulations={label: simulate(schedule) for label, schedule in schedules.items()},
         comparison=comparison,
-        seasons=seasons(island, chosen, **more) if full else None,
-        sweep=sweep(island, sample, chosen, **more) if full and "III" in schedules else None,
-        options=options,
+        seasons=seasons(island, rest, **more) if full else None,
+        sweep=sweep(island, sample, rest, **more) if full and "III" in schedules else None,
+        options=asked,
+        advice=advice if isinstance(advice, Advice) else None,
+        no_advice="" if isinstance(advice, Advice) else str(advice.error),
     )
 
 
@@ -161,4 +193,6 @@ def _rivals(
     days = spread(unseen_days(island.days, entrants), count)
     if not days:
         return None
-    return compare(island, entrants, dataset=dataset, days=days, options=options, runner=runner)
+    # The simulator takes seconds a day, so only a full study measures against it.
+    settings: dict[str, Any] = {"options": options, "runner": runner, "simulator": full}
+    return compare(island, entrants, dataset=dataset, days=days, **settings)

@@ -1,0 +1,99 @@
+"""What a study recommends, in plain words, and what that rests on."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from fcuc_case.reporting.words import Findings, against, whose_relays
+from fcuc_case.studies.advice import AS_MODELLED, Advice
+
+# Under this share of the ideal saving, the relays have taken most of it.
+_MOST_OF_IT = 0.5
+_SCHEMES = {"optimal": "ideal shedding", "relays": "the relays"}
+
+
+def of_advice(advice: Advice) -> Findings:
+    """Answer an operator's questions: what to run, what it saves, and what it sheds."""
+    rows = advice.conditions.xs(AS_MODELLED, level="condition")
+    found = [("Recommended", _recommended(advice)), ("Saving", _saving(advice, rows))]
+    if warning := _warning(advice, rows):
+        found.append(("Warning", warning))
+    found.append(("Load shedding", _shedding(advice, rows)))
+    if advice.schedule.island.batteries:
+        found.append(("Storage", _storage(advice)))
+    return found
+
+
+def _recommended(advice: Advice) -> str:
+    schedule = advice.schedule
+    scheme = _SCHEMES[schedule.island.settings.shedding]
+    text = (
+        f"For {schedule.day.name}, run the schedule that was searched against the frequency "
+        f"simulator, for {scheme}"
+    )
+    if schedule.max_ufls_mw is not None:
+        text += f" and within {schedule.max_ufls_mw:,.1f} MW over all outages"
+    text += f". It costs {schedule.operation_cost_eur:,.0f} EUR to run"
+    if advice.case_i:
+        base_eur = advice.case_i.operation_cost_eur
+        text += f": {against(schedule.operation_cost_eur, base_eur)} holding full reserve (Case I)"
+    if schedule.status != "optimal":
+        text += f". It is not proven best: no schedule beats it by more than {schedule.gap:.1%}"
+    return text + "."
+
+
+def _saving(advice: Advice, rows: pd.DataFrame) -> str:
+    if advice.case_i is None:
+        return "No schedule holds full reserve on this day, so there is nothing to compare with."
+    parts = []
+    for row in rows.itertuples():
+        change = against(row.realised_cost_eur, row.case_i_realised_cost_eur)
+        if row.Index == "optimal":
+            parts.append(f"{change} Case I if just enough load is shed (ideal shedding)")
+        else:
+            parts.append(f"{change} Case I with {whose_relays(advice.schedule.island)}")
+    price = advice.schedule.ufls_cost_eur_mw
+    return f"With shedding priced at {price:,.0f} EUR/MW, it costs {', and '.join(parts)}."
+
+
+def _warning(advice: Advice, rows: pd.DataFrame) -> str | None:
+    """Say when the answer needs a scheme that the island does not have."""
+    if advice.schedule.island.settings.shedding == "relays":
+        return None
+    ideal = "a scheme that sheds just enough, at once"
+    if "relays" not in rows.index:
+        return f"The saving needs {ideal}. The island's relays are not given, so none was tested."
+    relays = rows.loc["relays"]
+    cure = "To schedule for the relays, use --shedding relays."
+    if relays["violations"]:
+        return (
+            f"This schedule needs {ideal}, which the island does not have: with the relays, "
+            f"{relays['violations']:.0f} of its outages break the frequency criterion. {cure}"
+        )
+    ideal_saving = rows.loc["optimal"].get("saving", 0.0)
+    if ideal_saving > 0 and relays["saving"] < _MOST_OF_IT * ideal_saving:
+        lost = "All" if relays["saving"] <= 0 else "Most"
+        return f"{lost} of the saving needs {ideal}, which the island does not have. {cure}"
+    return None
+
+
+def _shedding(advice: Advice, rows: pd.DataFrame) -> str:
+    parts = []
+    for row in rows.itertuples():
+        part = f"{row.expected_mw_a_year:,.1f} MW with {_SCHEMES[row.Index]}"
+        parts.append(
+            part + (f" (Case I: {row.case_i_expected_mw_a_year:,.1f})" if advice.case_i else "")
+        )
+    return f"Over a year of such days, outages are expected to shed {' and '.join(parts)}."
+
+
+def _storage(advice: Advice) -> str:
+    own = advice.schedule
+    bare = advice.without_storage
+    if bare is None:
+        return "Without the storage, the same search finds no schedule for this day."
+    return (
+        f"With it, the day costs {against(own.operation_cost_eur, bare.operation_cost_eur)} "
+        f"without it to run, and its outages shed {own.simulated_ufls_mw:,.1f} MW in all, against "
+        f"{bare.simulated_ufls_mw:,.1f} MW."
+    )

@@ -7,6 +7,7 @@ The day itself is then taken from their front of cost against shedding.
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,9 +28,10 @@ _HALVINGS = 7
 _PRICE_PASSES = 2
 # The front draws on the likeliest patterns at these multiples of that price, and its best day is
 # dispatched again at each of them. The high ones let a cheap commitment get under the cap.
-_MULTIPLES = (0.25, 0.5, 1.0, 2.0, 4.0, 16.0)
+_MULTIPLES = (0.4, 1.0, 2.5, 16.0)
 _LISTED_A_PRICE = 6
 _FRONT_PASSES = 3
+_BLENDS = (0.2, 0.4, 0.6, 0.8)
 # The weaker fleet on which relays are searched sheds more than the real one, but not this much.
 _WEAKER_FLEET_MARGIN = 1.5
 
@@ -82,16 +84,24 @@ def _search_front(
 ) -> None:
     """Take the front's best day, simulate more dispatches of it, and take the best again."""
     prices = [multiple * shed_eur_mw for multiple in _MULTIPLES]
-    # The days on either side of the cap come first.
+    exploring = effort.part(1 / 2)
     for price in prices:
-        if effort.left_s() > 0:
-            planner.polished(planner.best_known(price), price, COARSE, effort)
+        planner.table.explore(price, QUICK, exploring)
     for passes_left in reversed(range(_FRONT_PASSES)):
         rows = _best_of_front(loop, planner, cap_mw, prices, effort)
         if rows is None or not passes_left:
             return
-        for price in prices:
-            planner.polished(rows, price, COARSE if passes_left > 1 else FINE, effort)
+        steps = COARSE if passes_left > 1 else FINE
+        ways = [planner.polished(rows, price, steps, effort) for price in prices]
+        for one, other in pairwise(ways):
+            _add_blends(planner, one, other)
+
+
+def _add_blends(planner: Planner, one: Dispatches, other: Dispatches) -> None:
+    """Simulate what lies between two dispatches of a commitment. It keeps the rules as they do."""
+    for share in _BLENDS:
+        outputs_mw = share * one.outputs_mw + (1 - share) * other.outputs_mw
+        planner.add(planner.day.simulate(one.periods, one.online, outputs_mw))
 
 
 def _best_of_front(

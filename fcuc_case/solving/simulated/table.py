@@ -12,7 +12,7 @@ from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.grid import Grid, online_of
 from fcuc_case.solving.patterns.screen import lower_bounds
-from fcuc_case.solving.patterns.search import Path, Relaxed, Search, cheapest
+from fcuc_case.solving.patterns.search import Path, Search, cheapest
 from fcuc_case.solving.simulated.periods import Dispatches, Periods, join
 from fcuc_case.solving.simulated.polish import COARSE, Polisher, cheapest_of_each
 from fcuc_case.solving.simulated.relaxation import relaxed
@@ -126,9 +126,7 @@ class Table:
 
     def allows(self, patterns: Ints) -> bool:
         """Tell whether a path keeps the minimum times."""
-        only_eur = np.full(self.seeded.shape, np.inf)
-        only_eur[self.periods, patterns] = 0.0
-        return self.search.best(only_eur, Relaxed(only_eur, only_eur), 1).patterns is not None
+        return self.search.starts_eur(self.grid.all_counts(self.periods, patterns)) < np.inf
 
     def along(self, patterns: Ints, shed_eur_mw: Floats) -> Dispatches:
         """Return the best dispatches of a path as a day."""

@@ -19,6 +19,7 @@ from fcuc_case.studies.prices import shedding_curve
 from fcuc_case.system.days import part_of_day
 from tests.fcuc_case.dynamics import ode
 from tests.fcuc_case.islands import day, hours, random_island, tobit, unit
+from tests.fcuc_case.scheduling.relays import relay_outcome
 
 CHANCE = 2 / 8760
 START_EUR = [40.0, 90.0, 15.0, 60.0]
@@ -69,7 +70,7 @@ def test_it_does_as_well_as_brute_force_and_its_bound_holds(small, every_day, pr
     operation_eur, shed_mw = every_day
     least_eur = (operation_eur + price * CHANCE * shed_mw).min()
     found = search(small, ufls_cost_eur_mw=price)
-    assert found.bound_eur <= found.objective_eur <= least_eur * (1 + 2e-4)
+    assert found.bound_eur < found.objective_eur <= least_eur * (1 + 2e-4)
     assert found.objective_eur == pytest.approx(found.realised_cost_eur)
     assert found.estimated_ufls_mw == found.simulated_ufls_mw
     assert found.estimator == "simulator"
@@ -83,7 +84,7 @@ def test_a_cap_does_as_well_as_brute_force(small, every_day, share):
     least_eur = operation_eur[shed_mw <= cap_mw].min()
     found = search(small, max_ufls=cap_mw)
     assert found.simulated_ufls_mw <= cap_mw == found.max_ufls_mw
-    assert found.bound_eur <= found.objective_eur == found.operation_cost_eur <= least_eur * 1.001
+    assert found.bound_eur < found.objective_eur == found.operation_cost_eur <= least_eur * 1.001
 
 
 def test_case_ii_is_proven_and_case_i_only_reports(small, every_day):
@@ -132,7 +133,7 @@ def busy_island(seed):
     units[1] = replace(units[1], governor_limit="valve")
     if seed % 5 == 0:
         units[2] = replace(units[2], start_steps=((0, 30), (3, 200)))
-    battery = fc.Battery(name="B", power_mw=1.5, energy_mwh=2, reserve_only=seed % 4 == 1)
+    battery = fc.Battery(name="store", power_mw=1.5, energy_mwh=2, reserve_only=seed % 4 == 1)
     plan = [fc.Availability("U3", "derated", 1, 3, units[3].p_min_mw + 1)]
     plan += [fc.Availability("U0", rng.choice(["out", "must_run"]), 2, 2.5)]
     settings = replace(
@@ -157,11 +158,13 @@ def busy_island(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_with_every_feature_it_passes_the_audit_and_beats_its_start(seed):
     island = busy_island(seed)
-    options = {"curtail": seed % 3 == 1, "gap": 0.02}
+    options = {"curtail": seed % 3 == 1, "gap": 0.002}
     start = tobit(0.3, 4.0)
     learned = fc.schedule(island, None, "III", start, options=fc.Options(**options))
     found = search(island, start=start, **options)
-    assert found.bound_eur <= found.realised_cost_eur < learned.realised_cost_eur + 1e-4
+    assert found.realised_cost_eur < learned.realised_cost_eur + 1e-4
+    # A bound that was too high would be cut to the cost, and leave no gap.
+    assert found.gap > 0 or found.simulated_ufls_mw == 0
 
 
 def test_a_fleet_too_large_for_one_table_is_searched_in_parts(island, monkeypatch):
@@ -194,6 +197,18 @@ def test_a_learned_schedule_that_the_relays_cannot_save_is_replaced(weak_relays)
     assert simulated_shedding(weak_relays, found.points).holds.all()
     with pytest.raises(fc.SolverError, match="withheld"):
         fc.schedule(weak_relays, None, "II", tobit(0.3, 4.0), extend=lambda model: None)
+
+
+def test_an_independent_integrator_finds_that_the_relays_hold(weak_relays):
+    found = search(weak_relays)
+    points = found.points
+    outcomes = [
+        relay_outcome(weak_relays, points.online[0], points.dispatch_mw[0], 10.0, lost)
+        for lost in np.flatnonzero(points.online[0])
+    ]
+    shed_mw = found.outages.query("period == 1")["simulated_ufls_mw"]
+    assert shed_mw.sum() > 0
+    assert outcomes == [(pytest.approx(mw), True) for mw in shed_mw]
 
 
 def test_relays_that_always_fail_give_no_schedule_but_the_baseline(weak_relays):
@@ -289,8 +304,8 @@ def test_a_version_2_schedule_keeps_its_battery_and_its_cap():
     stored = fc.load_schedule(Path(__file__).parents[1] / "data" / "schedule_v2.json")
     assert (stored.estimator, stored.status) == ("simulator", "search ended")
     assert 0 < stored.simulated_ufls_mw <= stored.max_ufls_mw
-    assert stored.storage_mw["B"].min() < 0 < stored.storage_mw["B"].max()
-    assert stored.stored_mwh["B"].iloc[-1] >= stored.island.batteries[0].initial_mwh - 1e-6
+    assert stored.storage_mw["store"].min() < 0 < stored.storage_mw["store"].max()
+    assert stored.stored_mwh["store"].iloc[-1] >= stored.island.batteries[0].initial_mwh - 1e-6
     labels = fc.simulated_ufls(stored.island, stored.points)[stored.points.online]
     assert labels == pytest.approx(stored.outages["simulated_ufls_mw"].to_numpy(), abs=0.01)
 

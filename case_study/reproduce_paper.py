@@ -3,7 +3,7 @@
 Usage: python case_study/reproduce_paper.py FOLDER [--out DIR]
 
 FOLDER holds d_seasons.inc and RES_seasons.inc, from Inc_files in the GitHub repository
-Miadsrv/FrequencyConstrainedUC. DIR receives the full report and claims.md.
+Miadsrv/FrequencyConstrainedUC. DIR receives the full report, claims.md and valve.md.
 """
 
 import argparse
@@ -89,9 +89,8 @@ def claims_of_all_days(study: fc.Study) -> list[Claim]:
         ]
 
     claims = both("Case III is cheaper to run than I (EUR)", cost["III"], cost["I"], said=True)[1:]
-    claims += both("Case II is cheaper to run than III (EUR)", cost["II"], cost["III"], said=True)[
-        1:
-    ]
+    what = "Case II is cheaper to run than III (EUR)"
+    claims += both(what, cost["II"], cost["III"], said=True)[1:]
     for case in ("II", "III"):
         what = f"Case {case}: the estimate is below the simulated UFLS (MW)"
         claims += both(what, estimated[case], simulated[case])
@@ -102,6 +101,27 @@ def claims_of_all_days(study: fc.Study) -> list[Claim]:
         what = f"Case {case} has fewer drops under 48 Hz than I, with the relays"
         claims += both(what, drops[case], drops["I"])
     return claims
+
+
+def valve_sensitivity(study: fc.Study) -> str:
+    """Simulate the same schedules with each governor limited at its valve."""
+    at_valve = [replace(unit, governor_limit="valve") for unit in study.island.units]
+    valved = replace(study.island, units=at_valve)
+    lines = [
+        "| Case | Table 3 (MW) | Sample day, limit at the output | At the valve "
+        "| Mean day, at the output | At the valve |",
+        "| --- | --- | --- | --- | --- | --- |",
+    ]
+    for case, (*_, published) in TABLE_3.items():
+        days = {day: s for (day, own), s in study.seasons.schedules.items() if own == case}
+        output = pd.Series({day: s.simulated_ufls_mw for day, s in days.items()})
+        valve = pd.Series(
+            {day: fc.simulated_ufls(valved, s.points).sum() for day, s in days.items()}
+        )
+        figures = output["summer-4"], valve["summer-4"], output.mean(), valve.mean()
+        cells = [case, f"{published:.2f}" if published else "-", *(f"{mw:.1f}" for mw in figures)]
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines) + "\n"
 
 
 def main() -> None:
@@ -119,7 +139,9 @@ def main() -> None:
     for *texts, holds in sample_day_claims(study) + claims_of_all_days(study):
         lines.append(f"| {' | '.join(texts)} | {'yes' if holds else '**no**'} |")
     print(table := "\n".join(lines) + "\n")
-    print("Wrote", folder.publish({"claims.md": table})["claims.md"])
+    print(valve := valve_sensitivity(study))
+    for path in folder.publish({"claims.md": table, "valve.md": valve}).values():
+        print("Wrote", path)
     print("Wrote", fc.write_report(study, given.out))
 
 

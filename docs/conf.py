@@ -4,7 +4,6 @@ import re
 from importlib import metadata
 from pathlib import Path
 
-import typer.main
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
@@ -12,7 +11,6 @@ from sphinx.writers.html5 import HTML5Translator
 
 import cl_toolkit
 import fcuc_case
-from fcuc_case.cli.commands import app
 
 project = "cl-toolkit"
 release = metadata.version(project)
@@ -26,7 +24,7 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "_generated"]
+exclude_patterns = ["_build"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_math_renderer = "mathml"
@@ -54,26 +52,9 @@ def _api(package: object) -> str:
     ) + "".join(f"   {name}\n" for name in names)
 
 
-def _flags() -> str:
-    """Tabulate the flags as the program defines them, each shared group once."""
-    groups: dict[str, dict[str, str]] = {}
-    for name, command in typer.main.get_command(app).commands.items():
-        for flag in command.params:
-            panel = getattr(flag, "rich_help_panel", None)
-            title = f"{panel} flags" if panel else f"`fcuc {name}`"
-            spellings = [*flag.opts, *flag.secondary_opts] if flag.opts[0][0] == "-" else []
-            label = " / ".join(spellings) or flag.metavar
-            default = "" if flag.default is None or flag.default is False else f"`{flag.default}`"
-            groups.setdefault(title, {})[label] = f"| `{label}` | {default} | {flag.help} |\n"
-    head = "| Flag | Default | Meaning |\n|---|---|---|\n"
-    ordered = sorted(groups.items(), key=lambda group: group[0].startswith("`"))
-    return "".join(f"### {title}\n\n{head}{''.join(rows.values())}\n" for title, rows in ordered)
-
-
 for path, text in {
     "api/generated/cl_toolkit.rst": _api(cl_toolkit),
     "api/generated/fcuc_case.rst": _api(fcuc_case),
-    "_generated/flags.md": _flags(),
 }.items():
     target = Path(__file__).parent / path
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -38,7 +38,7 @@ def _recommended(advice: Advice) -> str:
         base_eur = advice.case_i.operation_cost_eur
         text += f": {against(schedule.operation_cost_eur, base_eur)} holding full reserve (Case I)"
     if schedule.status != "optimal":
-        text += f". It is not proven best: no schedule beats it by more than {schedule.gap:.1%}"
+        text += f". It is not proven best, but is within {schedule.gap:.2%} of a bound"
     return text + "."
 
 

@@ -15,6 +15,8 @@ from fcuc_case.model.commitment import add_commitment
 from fcuc_case.model.parts import AssetTerms, Cell, Contribution, add_rows, by_cell, by_name
 from fcuc_case.model.problem import Problem, Rule
 
+_ROUNDING_MW = 1e-9
+
 
 class _Block(NamedTuple):
     """A stretch of a cost curve above the minimum output."""
@@ -114,24 +116,53 @@ def _blocks(problem: Problem, k: int) -> list[list[_Block]]:
     ]
 
 
-def _rooms(model: Any, problem: Problem, t: int, k: int, block: _Block) -> list[Any]:
-    """Bound a stretch of output: ``width * online``, less what a start or a next stop bars."""
+def _rooms(
+    model: Any, problem: Problem, t: int, k: int, block: _Block, *, with_reserve: bool = False
+) -> list[Any]:
+    """Bound a stretch of output: ``width * online``, less what a near start or stop bars.
+
+    A unit climbs from its start limit, and must come down to its stop limit. Reserve is never
+    ramped down, so only the very next stop bars a stretch ``with_reserve``.
+    """
     unit = problem.names[k]
     room_mw = block.width_mw * model.online[t, unit]
-    top_mw = block.from_mw + block.width_mw
-    at_start_mw = min(max(top_mw - problem.ramps.start_mw[k].item(), 0.0), block.width_mw)
-    at_stop_mw = min(max(top_mw - problem.ramps.stop_mw[k].item(), 0.0), block.width_mw)
-    start = model.start[t, unit]
-    if not at_stop_mw or t == len(model.periods):
-        return [room_mw - at_start_mw * start if at_start_mw else room_mw]
-    stop = model.stop[t + 1, unit]
-    if not at_start_mw or problem.periods(problem.island.units[k].min_up_h) > 1:
-        return [room_mw - at_start_mw * start - at_stop_mw * stop]
+    if Rule.RAMPS not in problem.rules:
+        return [room_mw]
+    up_mw, down_mw, start_mw, stop_mw = (limits[k].item() for limits in problem.ramps)
+    shortest_run = problem.periods(problem.island.units[k].min_up_h)
+    # One run must not hold both a start and a stop of those that are counted.
+    counted = max(shortest_run, 2)
+    periods_left = len(model.periods) - t
+    stops_seen = min(1 if with_reserve else counted // 2, periods_left)
+    before_stop_mw = _barred_mw(block, stop_mw, down_mw, stops_seen)
+    starts_seen = min(counted - max(len(before_stop_mw), 1), t)
+    after_start_mw = _barred_mw(block, start_mw, up_mw, starts_seen)
+    if shortest_run > 1 or not (after_start_mw and before_stop_mw):
+        starts = (mw * model.start[t - ago, unit] for ago, mw in enumerate(after_start_mw))
+        stops = (mw * model.stop[t + 1 + ahead, unit] for ahead, mw in enumerate(before_stop_mw))
+        return [room_mw - sum(starts) - sum(stops)]
     # The unit may run for this period alone. Then the lower of the two limits holds, not their sum.
+    start = model.start[t, unit]
+    stop = model.stop[t + 1, unit]
+    at_start_mw = after_start_mw[0]
+    at_stop_mw = before_stop_mw[0]
     return [
         room_mw - at_start_mw * start - max(at_stop_mw - at_start_mw, 0.0) * stop,
         room_mw - at_stop_mw * stop - max(at_start_mw - at_stop_mw, 0.0) * start,
     ]
+
+
+def _barred_mw(block: _Block, limit_mw: float, ramp_mw: float, periods: int) -> list[float]:
+    """Return how much of a stretch is out of reach 0, 1, ... periods from a limit, while any is."""
+    top_mw = block.from_mw + block.width_mw
+    beyond_mw = (top_mw - limit_mw - ramp_mw * distance for distance in range(periods))
+    return [min(mw, block.width_mw) for mw in beyond_mw if mw > _ROUNDING_MW]
+
+
+def reach_limits_mw(model: Any, problem: Problem, t: int, k: int) -> list[Any]:
+    """Bound a unit's output plus its spinning reserve, by ``online``, ``start`` and ``stop``."""
+    whole = _Block(from_mw=0.0, width_mw=problem.output_mw.most[t - 1, k].item(), eur_mw=0.0)
+    return _rooms(model, problem, t, k, whole, with_reserve=True)
 
 
 def _add_output_limits(model: Any, problem: Problem, reach_mw: dict[Cell, Any]) -> None:
@@ -143,9 +174,8 @@ def _add_output_limits(model: Any, problem: Problem, reach_mw: dict[Cell, Any]) 
         return
     limits = {}
     for k, unit in enumerate(model.units):
-        for t, p_max_mw in enumerate(problem.output_mw.most[:, k].tolist(), start=1):
-            whole = _Block(from_mw=0.0, width_mw=p_max_mw, eur_mw=0.0)
-            for form, room_mw in enumerate(_rooms(model, problem, t, k, whole), start=1):
+        for t in model.periods:
+            for form, room_mw in enumerate(reach_limits_mw(model, problem, t, k), start=1):
                 limits[t, unit, form] = reach_mw[t, unit] <= room_mw
     add_rows(model, "output_limit", limits)
 

@@ -8,9 +8,15 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 
 from fcuc_case.arrays import Bools, Floats
+from fcuc_case.solving.watch import Watch, current_watch
 
 # Differences under this are rounding.
 _NO_GAP_EUR = 1e-6
+# A limit is promised to within 5% or 1 s. The rest of that is for a solver to stop in.
+_OVERTIME_SHARE = 0.04
+_OVERTIME_S = 0.7
+# Enough to dispatch the best commitment of a large day. A second Ctrl-C does not wait.
+_AFTER_INTERRUPT_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -22,18 +28,51 @@ class Effort:
     time_limit_s: float = math.inf
     log: bool = False
     started: float = field(default_factory=time.perf_counter)
+    watch: Watch = field(default_factory=current_watch, compare=False, repr=False)
+    whole: Effort | None = None  # of which this is a stage
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether the user has ended the solve with Ctrl-C."""
+        return self.watch.interrupted
 
     def left_s(self) -> float:
-        """Return the time that remains."""
-        return self.time_limit_s - (time.perf_counter() - self.started)
+        """Return the time that remains. After Ctrl-C there is none."""
+        return 0.0 if self.interrupted else self._on_clock_s()
+
+    def share_used(self) -> float:
+        """Return how much of the time has passed, from 0 to 1."""
+        used_s = time.perf_counter() - self.started
+        return used_s / self.time_limit_s if used_s < self.time_limit_s else 1.0
+
+    def overtime(self) -> Effort:
+        """Give work that saves a schedule until a little past the whole limit, or past Ctrl-C."""
+        whole = self.whole or self
+        seconds = whole._on_clock_s() + max(_OVERTIME_SHARE * whole.time_limit_s, _OVERTIME_S)
+        watch = self.watch
+        if self.interrupted:
+            seconds = min(seconds, _AFTER_INTERRUPT_S)
+            watch = Watch()
+        now = time.perf_counter()
+        return replace(self, time_limit_s=seconds, started=now, watch=watch, whole=whole)
 
     def part(self, share: float) -> Effort:
         """Give a stage a share of the time that remains."""
         return self.lasting(share * self.left_s())
 
     def lasting(self, seconds: float) -> Effort:
-        """Give a stage so many seconds from now."""
-        return replace(self, time_limit_s=seconds, started=time.perf_counter())
+        """Give a stage so many seconds from now, if the whole limit leaves that many."""
+        whole = self.whole or self
+        seconds = min(seconds, whole._on_clock_s())
+        return replace(self, time_limit_s=seconds, started=time.perf_counter(), whole=whole)
+
+    def report(self, known: Solution) -> Solution:
+        """Show a watching user what is known of the whole problem, and pass it on."""
+        self.watch.note(known.objective_eur, known.bound_eur)
+        return known
+
+    def _on_clock_s(self) -> float:
+        return self.time_limit_s - (time.perf_counter() - self.started)
 
 
 class Status(Enum):

@@ -21,11 +21,13 @@ from fcuc_case.arrays import Floats
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.definition import Definition, define
 from fcuc_case.model.parts import dot
+from fcuc_case.solving.lagrangian.ascent import Floors
 from fcuc_case.solving.milp.aids import cover_largest_unit, order_twins, period_cost_eur
 from fcuc_case.solving.milp.prices import CLOSE, Master, Prices
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort, Solution, relative_gap
+from fcuc_case.solving.patterns.grid import identical_groups
 
 # The first round is taken to miss the best schedule by this share.
 _FIRST_MISS = 0.01
@@ -45,30 +47,40 @@ class Cuts:
     floors_eur: Floats
     bound_eur: float
 
+    @classmethod
+    def of(cls, floors: Floors) -> Cuts:
+        """Take the floors of the compiled search, whose prices are 0 for all but the units."""
+        return cls(floors.prices_eur, floors.floors_eur, floors.bound_eur)
+
     def add_to(self, block: Any, definition: Definition) -> None:
         """Add the cuts to a model of the same problem."""
         block.rows = pyo.ConstraintList()
         for t, assets in enumerate(definition.terms.assets):
             online = [unit.online for unit in assets[: definition.problem.unit_count]]
-            net_eur = period_cost_eur(definition, t) - dot(self.prices_eur[t], online)
+            credit_eur = dot(self.prices_eur[t, : len(online)], online)
+            net_eur = period_cost_eur(definition, t) - credit_eur
             block.rows.add(net_eur >= float(self.floors_eur[t]) - _MARGIN_EUR)
 
 
 def lagrangian_cuts(bounds: OutageBounds, best: Solution, effort: Effort) -> Cuts | None:
     """Raise the bound until it proves the best schedule, stops rising, or the time is up."""
     assert best.plan is not None
-    if effort.left_s() <= 0:
-        return None
+    units = bounds.problem.unit_count
+    groups = [group for group in identical_groups(bounds.problem) if group[0] < units]
+    twins = partial(order_twins, groups=groups)
+    periods = []
+    for t, alone in enumerate(bounds.problem.each_period()):
+        if effort.left_s() <= 0:
+            return None
+        definition = define(alone, OutageBounds(alone, bounds.ufls_mw[[t]]))
+        periods.append(Program(definition, cover_largest_unit, twins))
     master = Master(bounds, best.plan.online, best.objective_eur)
-    twins = partial(order_twins, groups=master.groups)
-    periods = [
-        Program(define(alone, OutageBounds(alone, bounds.ufls_mw[[t]])), cover_largest_unit, twins)
-        for t, alone in enumerate(bounds.problem.each_period())
-    ]
     cuts = None
     round_s = 0.0
     while effort.left_s() > round_s:
         prices = master.settle(effort.part(_PRICING_SHARE))
+        if prices is None:
+            break
         started_s = time.perf_counter()
         # Prove no more than the gap asks for, nor more finely than the last round missed by.
         unneeded_eur = prices.value_eur - best.objective_eur * (1 - effort.gap)
@@ -81,6 +93,7 @@ def lagrangian_cuts(bounds: OutageBounds, best: Solution, effort: Effort) -> Cut
         round_s = time.perf_counter() - started_s
         if math.isfinite(bound_eur) and (cuts is None or bound_eur > cuts.bound_eur):
             cuts = Cuts(prices.online_eur, floors_eur, bound_eur)
+            effort.watch.note(math.inf, bound_eur)
         if not added or relative_gap(best.objective_eur, bound_eur) <= effort.gap:
             break
     return cuts
@@ -95,8 +108,10 @@ def _prove_floors(
     for t, period in enumerate(periods):
         net_cost = period.matrix.cost.copy()
         net_cost[period.online[0]] -= prices.online_eur[t]
-        seconds = max(effort.left_s() / (len(periods) - t), _LEAST_S)
-        run = Run(gap=0.0, seconds=seconds, absolute_gap=spare_eur / len(periods))
+        seconds = min(max(effort.left_s() / (len(periods) - t), _LEAST_S), effort.left_s())
+        run = Run(
+            gap=0.0, seconds=seconds, absolute_gap=spare_eur / len(periods), watch=effort.watch
+        )
         point, floors_eur[t] = run_solver(effort.solver, replace(period.matrix, cost=net_cost), run)
         if point is not None and net_cost @ point < prices.floors_eur[t] - _MARGIN_EUR:
             added |= master.add(t, point[period.online[0]] > 0.5, float(period.matrix.cost @ point))

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import time
 from dataclasses import replace
 from functools import cached_property
+
+from pyomo.common.errors import InfeasibleConstraintException
 
 from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds, outage_bounds
@@ -12,21 +16,32 @@ from fcuc_case.model.definition import Definition, define
 from fcuc_case.model.printed import add_printed_security
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.model.terms import like_units
+from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_prices
+from fcuc_case.solving.lagrangian.periods import supports
 from fcuc_case.solving.milp.aids import in_order, usual_aids
-from fcuc_case.solving.milp.cuts import lagrangian_cuts
-from fcuc_case.solving.milp.program import GRACE_S, Aid, Program
+from fcuc_case.solving.milp.counts import can_count, solve_by_counts
+from fcuc_case.solving.milp.cuts import Cuts, lagrangian_cuts
+from fcuc_case.solving.milp.program import Aid, Program
 from fcuc_case.solving.outcome import Effort, Solution, Status
-from fcuc_case.solving.patterns.improve import improve
+from fcuc_case.solving.patterns.improve import dispatched, improve
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules, pricing_refusal
 
 # A seed only has to be feasible: the local search does the rest far sooner.
 _SEED_GAP = 0.1
 _SEED_SHARE = 1 / 3
+_LEAST_SEED_S = 10.0
 _IMPROVING_SHARE = 1 / 4
 # The cuts give most of the bound. The whole model seldom adds to it within minutes.
 _CUTS_SHARE = 0.9
-# About the time that the whole model needs to get started, for each pair of units and period.
-_SECONDS_A_TERM = 2e-3
+# Where a relaxed rule may bind, only the whole model gives schedules.
+_RELAXED_SHARE = 2 / 3
+# A solver needs about this many times as long as the building to get through its root node.
+_BUILDS_TO_START = 8
+_BUILDS_TO_DISPATCH = 2
+# Building takes well under this for each pair of assets and period, even on a busy machine.
+_MOST_SECONDS_A_TERM = 2e-3
+# Compiling a model that is defined is this share of the building.
+_COMPILING_SHARE = 0.4
 
 
 class Milp:
@@ -46,21 +61,45 @@ class Milp:
         """Whether bounds on the island's own cost hold for the model."""
         return Rule.EXTENSION not in self.problem.rules or self.definition.own_objective
 
+    def can_build(self, seconds: float) -> bool:
+        """Tell whether a program can be made in so long. Once begun, that cannot be stopped."""
+        periods, assets = self.problem.shape
+        if seconds > _MOST_SECONDS_A_TERM * periods * assets**2:
+            return True
+        share = _COMPILING_SHARE if "definition" in vars(self) else 1.0
+        return seconds > 0 and seconds > share * self._building_s
+
+    @cached_property
+    def _building_s(self) -> float:
+        """Time the building of the period of the median load, and scale that to all."""
+        t = int(self.problem.demand_mw.argsort()[self.problem.shape[0] // 2])
+        one = replace(self.problem.part(t, t + 1), extend=None)
+        started_s = time.perf_counter()
+        with contextlib.suppress(InfeasibleConstraintException):  # its initial state is not its own
+            Milp(OutageBounds(one, self.bounds.ufls_mw[[t]])).program()
+        return (time.perf_counter() - started_s) * self.problem.shape[0]
+
     def program(self, *aids: Aid) -> Program:
         """Compile the model with the usual aids, and any others."""
         return Program(self.definition, *usual_aids(self.problem), *aids)
 
-    def solve(self, starts: list[Bools], effort: Effort, bound_eur: float, *aids: Aid) -> Solution:
-        """Solve from the first commitment that can be dispatched."""
+    def solve(
+        self, starts: list[Bools], effort: Effort, bound_eur: float, *aids: Aid, shown: bool = False
+    ) -> Solution:
+        """Solve from the first commitment that can be dispatched, if there is time to build."""
+        if not self.can_build(effort.overtime().left_s()):
+            return Solution.unknown(bound_eur)
         program = self.program(*aids)
         points = (program.complete(in_order(self.problem, online), effort) for online in starts)
         start = next((point for point in points if point is not None), None)
-        return program.solve(effort, start, bound_eur)
+        return program.solve(effort, start, bound_eur, shown=shown)
 
 
 def solve_printed(problem: Problem, effort: Effort) -> Solution:
     """Solve the paper's model, with no help."""
-    return Program(define(problem, security=add_printed_security)).solve(effort)
+    if not Milp(outage_bounds(problem)).can_build(effort.left_s()):
+        return Solution.unknown()
+    return Program(define(problem, security=add_printed_security)).solve(effort, shown=True)
 
 
 def solve_general(problem: Problem, effort: Effort) -> Solution:
@@ -68,8 +107,15 @@ def solve_general(problem: Problem, effort: Effort) -> Solution:
     if "by_pattern" in problem.estimator_reads:
         like_units(problem)  # refuses a fleet with too many patterns before the long work
     milp = Milp(outage_bounds(problem))
+    if can_count(problem) and (Rule.RAMPS in problem.rules or not supports(problem)):
+        can_build = milp.can_build(effort.left_s())
+        return solve_by_counts(milp.definition, effort) if can_build else Solution.unknown()
     if problem.estimator is None and pricing_refusal(problem):
-        return milp.solve([], effort, -math.inf)
+        return milp.solve([], effort, -math.inf, shown=True)
+    if supports(problem):
+        first = first_schedule(milp.bounds, effort)
+        if first.plan and keeps_relaxed_rules(problem, first):
+            return solve_from(milp, first, [first.plan.online], effort)
     seed = _seed(problem, effort)
     if seed.status is Status.INFEASIBLE and not problem.corrective:
         return seed
@@ -85,27 +131,64 @@ def solve_from(milp: Milp, known: Solution, starts: list[Bools], effort: Effort)
     """Improve a start, find a cut for each period, and then solve the whole model."""
     problem = milp.problem
     aids: list[Aid] = []
+    undispatched = False
     if not known.settles(effort) and starts and not pricing_refusal(problem):
-        best = improve(milp.bounds, starts[0], effort.part(_IMPROVING_SHARE))
+        if milp.own_objective:
+            known = known if known.plan else known.joined(_kept(milp, starts[0], effort))
+            effort.report(known)
+        may_bind = problem.rules & {Rule.RAMPS, Rule.EXTENSION}
+        stage = effort.part(_RELAXED_SHARE) if may_bind else effort
+        best, cuts = _improve_and_cut(milp.bounds, starts[0], stage)
         if best.plan:
             starts = [best.plan.online, *starts]
-            known = known.joined(best) if keeps_relaxed_rules(problem, best) else known
-            if cuts := lagrangian_cuts(milp.bounds, best, effort.part(_CUTS_SHARE)):
-                aids.append(cuts.add_to)
-                known = known.joined(Solution.unknown(cuts.bound_eur))
+            undispatched = not keeps_relaxed_rules(problem, best)
+            known = known if undispatched else known.joined(best)
+        if cuts:
+            aids.append(cuts.add_to)
+            known = known.joined(Solution.unknown(cuts.bound_eur))
     if not milp.own_objective:
         known = Solution.unknown(-math.inf)
-    # Building the whole model pays only if there is time left to solve it.
-    periods, assets = problem.shape
-    late = known.plan is not None and effort.left_s() < _SECONDS_A_TERM * periods * assets**2
-    if known.settles(effort) or late:
+        effort.watch.bound_eur = -math.inf
+    effort.report(known)
+    # With a schedule in hand, the whole model pays only if there is time left to use it.
+    builds = _BUILDS_TO_DISPATCH if undispatched else _BUILDS_TO_START
+    if known.settles(effort) or (known.plan and not milp.can_build(effort.left_s() / builds)):
         return known
-    return known.joined(milp.solve(starts, effort, known.bound_eur, *aids))
+    return known.joined(milp.solve(starts, effort, known.bound_eur, *aids, shown=True))
+
+
+def _kept(milp: Milp, start: Bools, effort: Effort) -> Solution:
+    """Dispatch a start now, so that the time limit or Ctrl-C finds a schedule."""
+    quick = dispatched(milp.bounds, start)
+    if quick.plan is None or keeps_relaxed_rules(milp.problem, quick):
+        return quick
+    if not milp.can_build(effort.overtime().left_s()):
+        return Solution.unknown()
+    program = milp.program()
+    point = program.complete(in_order(milp.problem, start), effort)
+    return Solution.unknown() if point is None else program.read(point, 0.0, effort)
+
+
+def _improve_and_cut(
+    bounds: OutageBounds, start: Bools, effort: Effort
+) -> tuple[Solution, Cuts | None]:
+    """Work period by period: in compiled code if the estimator allows, and else by small MILPs."""
+    if supports(bounds.problem):
+        best, floors = solve_by_prices(bounds, start, effort)
+        return best, None if floors is None else Cuts.of(floors)
+    best = improve(bounds, start, effort.part(_IMPROVING_SHARE))
+    if keeps_relaxed_rules(bounds.problem, best):
+        effort.report(best)
+    return best, lagrangian_cuts(bounds, best, effort.part(_CUTS_SHARE)) if best.plan else None
 
 
 def _seed(problem: Problem, effort: Effort) -> Solution:
     """Find a rough Case I schedule. With full reserve, it suits any corrective estimator."""
     full_reserve = replace(problem, estimator=None, extend=None)
-    rough = effort.lasting(max(_SEED_SHARE * effort.left_s(), GRACE_S))
-    rough = replace(rough, gap=max(effort.gap, _SEED_GAP))
-    return Milp(outage_bounds(full_reserve)).program().solve(rough)
+    milp = Milp(outage_bounds(full_reserve))
+    if supports(full_reserve):
+        first = first_schedule(milp.bounds, effort)
+        if keeps_relaxed_rules(full_reserve, first):
+            return first
+    rough = effort.lasting(max(_SEED_SHARE * effort.left_s(), _LEAST_SEED_S))
+    return milp.solve([], replace(rough, gap=max(effort.gap, _SEED_GAP)), 0.0)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import highspy
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
@@ -109,15 +110,18 @@ class Master:
         self.lp.addCol(cost_eur, 0, math.inf, width, rows, np.append(counts, 1.0))
         return True
 
-    def settle(self, effort: Effort) -> Prices:
-        """Move the box until the optimum stops rising, or the time is up."""
+    def settle(self, effort: Effort) -> Prices | None:
+        """Move the box until the optimum stops rising, or the time is up.
+
+        There are no prices if the time ran out within a linear program.
+        """
         prices = self._search_box(effort)
         rise_eur = math.inf
-        while effort.left_s() > 0 and rise_eur > CLOSE * abs(prices.value_eur):
+        while prices and effort.left_s() > 0 and rise_eur > CLOSE * abs(prices.value_eur):
             self._move_box()
             before_eur = prices.value_eur
             prices = self._search_box(effort)
-            rise_eur = prices.value_eur - before_eur
+            rise_eur = prices.value_eur - before_eur if prices else 0.0
         return prices
 
     def _move_box(self) -> None:
@@ -126,19 +130,24 @@ class Master:
         costs = np.stack([centre_eur + reach_eur, reach_eur - centre_eur], axis=-1).ravel()
         self.lp.changeColsCost(len(costs), self.first_slack + np.arange(len(costs)), costs)
 
-    def _search_box(self, effort: Effort) -> Prices:
-        prices = self._solve()
+    def _search_box(self, effort: Effort) -> Prices | None:
+        prices = self._solve(effort)
         quiet = 0
-        while quiet < _QUIET_DRAWS and effort.left_s() > 0:
+        while prices and quiet < _QUIET_DRAWS and effort.left_s() > 0:
             before_eur = prices.value_eur
             if self._draw(prices):
-                prices = self._solve()
-            gained = before_eur - prices.value_eur > CLOSE * abs(before_eur)
+                prices = self._solve(effort)
+            gained = prices and before_eur - prices.value_eur > CLOSE * abs(before_eur)
             quiet = 0 if gained else quiet + 1
         return prices
 
-    def _solve(self) -> Prices:
+    def _solve(self, effort: Effort) -> Prices | None:
+        # Prices are of no use unless this ends, so it may outlast its stage.
+        seconds = effort.lasting(math.inf).left_s()
+        self.lp.setOptionValue("time_limit", self.lp.getRunTime() + max(seconds, 0.0))
         self.lp.run()
+        if self.lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
         solution = self.lp.getSolution()
         self.duals = np.reshape(solution.row_dual[self.first_row :], self.duals.shape)
         self.in_use = np.flatnonzero(np.array(solution.col_value[self.first_pattern :]) > 1e-9)

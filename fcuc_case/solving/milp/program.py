@@ -22,9 +22,10 @@ from fcuc_case.solving.outcome import Effort, Plan, Solution, relative_gap
 # Adds rows that cut off no optimum to a block, which exists only while the matrix is made.
 Aid = Callable[[Any, Definition], None]
 
-# Time that completing or cleaning one schedule may take past the limit, so that it is not lost.
-GRACE_S = 10.0
-# Solvers overshoot a little, and the answer is still to be cleaned.
+# Dispatching a commitment gets a quarter of the time that is left, and this much if there is any.
+_DISPATCH_SHARE = 1 / 4
+_DISPATCH_S = 10.0
+# The answer of a solver is still to be cleaned.
 _SPARE_SHARE = 0.02
 
 
@@ -45,7 +46,7 @@ class Compiled:
         gauges = (
             set() if estimator is None else set(map(id, estimator.component_data_objects(pyo.Var)))
         )
-        columns = form.columns
+        columns = self.variables = form.columns
         sense = np.array([row[1] for row in form.rows])
         rhs = np.array(form.rhs, dtype=float)
         self.matrix = Matrix(
@@ -88,6 +89,7 @@ class Program:
         finally:
             model.del_component("solving_aids")
         self.matrix = compiled.matrix
+        self.variables = compiled.variables
         assets = definition.terms.assets
         units = slice(self.problem.unit_count)
         self.online = compiled.columns_of([[unit.online for unit in row[units]] for row in assets])
@@ -103,25 +105,36 @@ class Program:
         """Dispatch a given commitment, if it is feasible."""
         committed = online[:, : self.problem.unit_count]
         # Finer than the whole solve, so that this start can close its gap.
-        return self._with_fixed(self.online, committed, effort, effort.gap / 10)
+        return self.with_fixed(self.online, committed, effort, effort.gap / 10)
 
     def solve(
-        self, effort: Effort, start: Floats | None = None, bound_eur: float = -math.inf
+        self,
+        effort: Effort,
+        start: Floats | None = None,
+        bound_eur: float = -math.inf,
+        *,
+        shown: bool = False,
     ) -> Solution:
-        """Solve from a start, until the gap to the solver's bound or to a known one is closed."""
+        """Solve from a start, until the gap to the solver's bound or to a known one is closed.
+
+        Progress may be ``shown`` only if this is the user's whole problem.
+        """
         bound_eur = max(bound_eur, self.least_eur)
         best = start
-        if relative_gap(self._cost(start), bound_eur) > effort.gap:
-            spare_s = min(_SPARE_SHARE * effort.time_limit_s, GRACE_S)
+        if relative_gap(self.cost_eur(start), bound_eur) > effort.gap:
+            spare_s = min(_SPARE_SHARE * effort.time_limit_s, _DISPATCH_S)
             run = Run(
                 gap=effort.gap,
-                seconds=max(effort.left_s() - spare_s, 0.01),
+                seconds=effort.left_s() - spare_s,
                 target=bound_eur / (1 - effort.gap) if bound_eur > 0 else -math.inf,
                 start=start,
                 log=effort.log,
+                watch=effort.watch,
             )
+            if shown:
+                run = replace(run, note=effort.watch.note)
             answer = run_solver(effort.solver, self.matrix, run)
-            if self._cost(answer.point) < self._cost(start):
+            if self.cost_eur(answer.point) < self.cost_eur(start):
                 best = answer.point
             # A solver that calls a model with a feasible start infeasible has erred.
             if start is None or math.isfinite(answer.bound):
@@ -132,26 +145,30 @@ class Program:
         """Turn a point into a plan."""
         # Binaries that are whole only within a tolerance let a big-M leak, so round and re-solve.
         whole = np.flatnonzero(self.matrix.integer)
-        clean = self._with_fixed(whole, point[whole].round(), effort, 0.0)
+        clean = self.with_fixed(whole, point[whole].round(), effort, 0.0)
         point = point if clean is None else clean
         online = self.problem.timetable.available.copy()
         online[:, : self.problem.unit_count] = point[self.online] > 0.5
-        cost_eur = self._cost(point)
+        cost_eur = self.cost_eur(point)
         extension_eur = cost_eur - float(self.island_cost @ point)
         plan = Plan(online, point[self.output] * online, extension_eur)
         return Solution.found(plan, cost_eur, bound_eur)
 
-    def _cost(self, point: Floats | None) -> float:
+    def cost_eur(self, point: Floats | None) -> float:
+        """Return the objective at a point, or infinity for none."""
         return math.inf if point is None else float(self.matrix.cost @ point) + self.matrix.offset
 
-    def _with_fixed(
+    def with_fixed(
         self, columns: Ints, values: Floats | Bools, effort: Effort, gap: float
     ) -> Floats | None:
+        """Solve with some columns fixed. This saves a schedule, so it may run into overtime."""
         lower = self.matrix.lower.copy()
         upper = self.matrix.upper.copy()
         lower[columns] = np.maximum(lower[columns], values)
         upper[columns] = np.minimum(upper[columns], values)
         if (lower > upper).any():
             return None
-        run = Run(gap, seconds=max(effort.left_s() / 4, GRACE_S))
+        saving = effort.overtime()
+        seconds = min(max(_DISPATCH_SHARE * effort.left_s(), _DISPATCH_S), saving.left_s())
+        run = Run(gap, seconds, watch=saving.watch)
         return run_solver(effort.solver, replace(self.matrix, lower=lower, upper=upper), run).point

@@ -6,19 +6,26 @@ import contextlib
 import importlib.util
 import math
 import sys
-from dataclasses import dataclass
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.errors import InputError, SolverError
+from fcuc_case.solving.watch import Watch, current_watch
 
 _PACKAGES = {
     "highs": ("highspy", "pip install highspy"),
     "gurobi": ("gurobipy", "pip install gurobipy"),
     "scip": ("pyscipopt", 'pip install ".[scip]" in the checkout'),
 }
+_POLL_S = 0.05
+# HiGHS mostly stops within this. A longer wait would break the time limit's promise.
+_STOPPING_S = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,13 @@ class Run:
     start: Floats | None = None
     absolute_gap: float = 1e-6
     log: bool = False  # to standard error, which leaves the output of --json whole
+    note: Callable[[float, float], None] = lambda objective, bound: None  # is told of progress
+    watch: Watch = field(default_factory=current_watch)
+    started: float = field(default_factory=time.perf_counter)
+
+    def left_s(self) -> float:
+        """Return the time that remains. Handing the matrix over counts too."""
+        return max(self.seconds - (time.perf_counter() - self.started), 0.0)
 
 
 class Answer(NamedTuple):
@@ -68,6 +82,8 @@ def require_solver(name: str) -> None:
 
 def run_solver(name: str, matrix: Matrix, run: Run) -> Answer:
     """Solve until one of the run's limits is met."""
+    if run.seconds <= 0 or run.watch.interrupted:
+        return Answer(None, -math.inf)
     return {"highs": _highs, "gurobi": _gurobi, "scip": _scip}[name](matrix, run)
 
 
@@ -88,6 +104,41 @@ def load_highs(matrix: Matrix) -> Any:
     return model
 
 
+def _run_highs(model: Any, seconds: float, watch: Watch) -> bool:
+    """Run HiGHS for so long at most, or until Ctrl-C; tell whether it has ended.
+
+    Parts of its presolve and of its root node look at no clock for many seconds. So it runs in a
+    thread, which is told to stop and then left to do so. Its model must not be read until it has.
+    """
+    ends_at = time.perf_counter() + seconds
+    model.setOptionValue("time_limit", seconds)
+    stop = threading.Event()
+    ended = threading.Event()
+
+    def check(event: Any) -> None:
+        event.interrupt(stop.is_set())
+
+    def work() -> None:
+        try:
+            model.run()
+            model.resetGlobalScheduler(False)  # its workers belong to this thread
+        finally:
+            ended.set()
+
+    # A linear program keeps to its own limit, and a callback at each of its steps would be slow.
+    model.cbMipInterrupt.subscribe(check)
+    threading.Thread(target=work).start()
+    try:
+        while not ended.wait(_POLL_S):
+            if watch.interrupted or time.perf_counter() > ends_at:
+                stop.set()
+                return ended.wait(_STOPPING_S)
+    except KeyboardInterrupt:
+        stop.set()
+        raise
+    return True
+
+
 def _highs(matrix: Matrix, run: Run) -> Answer:
     import highspy
 
@@ -98,35 +149,53 @@ def _highs(matrix: Matrix, run: Run) -> Answer:
         model.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
     model.setOptionValue("mip_rel_gap", run.gap)
     model.setOptionValue("mip_abs_gap", run.absolute_gap)
-    model.setOptionValue("time_limit", run.seconds)
     model.setOptionValue("objective_target", run.target)
     if run.start is not None:
         columns = np.arange(len(matrix.cost), dtype=np.int32)
         model.setSolution(len(columns), columns, run.start)
-    # In a thread of its own, so that Ctrl-C is heard.
-    model.HandleUserInterrupt = True
-    model.startSolve()
-    try:
-        while not model.wait(0.1)[0]:
-            pass
-    except KeyboardInterrupt:
-        model.cancelSolve()
-        model.wait()
-        raise
+        # These take seconds to find a first point, which the start already beats.
+        model.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        model.setOptionValue("mip_find_analytic_centre", False)
+    so_far = Answer(None, -math.inf)
+
+    def keep_point(event: Any) -> None:
+        nonlocal so_far
+        so_far = Answer(np.array(event.data_out.mip_solution), so_far.bound)
+        run.note(event.data_out.objective_function_value, so_far.bound)
+
+    def keep_bound(event: Any) -> None:
+        nonlocal so_far
+        so_far = Answer(so_far.point, event.data_out.mip_dual_bound)
+        run.note(math.inf, so_far.bound)
+
+    model.cbMipImprovingSolution.subscribe(keep_point)
+    model.cbMipInterrupt.subscribe(keep_bound)
+    if not _run_highs(model, run.left_s(), run.watch):
+        return so_far
     status = model.getModelStatus()
     info = model.getInfo()
     kinds = highspy.HighsModelStatus
     if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):
         return _INFEASIBLE
-    if status not in (kinds.kOptimal, kinds.kTimeLimit, kinds.kObjectiveTarget):
+    if status not in (kinds.kOptimal, kinds.kTimeLimit, kinds.kObjectiveTarget, kinds.kInterrupt):
         cause = model.modelStatusToString(status)
         raise SolverError(f"HiGHS stopped with the status {cause!r}. Try --solver scip.")
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    return Answer(np.array(model.getSolution().col_value) if found else None, info.mip_dual_bound)
+    bound = info.mip_dual_bound
+    if not matrix.integer.any():
+        bound = info.objective_function_value if status == kinds.kOptimal else -math.inf
+    return Answer(np.array(model.getSolution().col_value) if found else None, bound)
 
 
 def _gurobi(matrix: Matrix, run: Run) -> Answer:
     import gurobipy as gp
+
+    def follow(model: Any, where: int) -> None:
+        codes = gp.GRB.Callback
+        if where == codes.MIP and model.cbGet(codes.MIP_SOLCNT):
+            run.note(model.cbGet(codes.MIP_OBJBST), model.cbGet(codes.MIP_OBJBND))
+        if run.watch.interrupted:
+            model.terminate()
 
     try:
         with gp.Env(params={"OutputFlag": 0}) as env, gp.Model(env=env) as model:
@@ -142,19 +211,21 @@ def _gurobi(matrix: Matrix, run: Run) -> Answer:
             model.ObjCon = matrix.offset
             model.Params.MIPGap = run.gap
             model.Params.MIPGapAbs = run.absolute_gap
-            model.Params.TimeLimit = run.seconds
+            model.Params.TimeLimit = run.left_s()
             model.Params.BestObjStop = run.target
             if run.start is not None:
                 x.Start = run.start
             with contextlib.redirect_stdout(sys.stderr) if run.log else contextlib.nullcontext():
                 model.Params.OutputFlag = run.log
-                model.optimize()
+                model.optimize(follow)
                 model.Params.OutputFlag = False
-            if model.Status == gp.GRB.INTERRUPTED:
-                raise KeyboardInterrupt
+            if model.Status == gp.GRB.INTERRUPTED and not run.watch.interrupted:
+                run.watch.interrupt()  # Gurobi took the signal itself
             if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
                 return _INFEASIBLE
-            return Answer(x.X if model.SolCount else None, model.ObjBound)
+            solved = model.Status == gp.GRB.OPTIMAL
+            bound = model.ObjBound if model.IsMIP else model.ObjVal if solved else -math.inf
+            return Answer(x.X if model.SolCount else None, bound)
     except gp.GurobiError as error:
         if error.errno == gp.GRB.Error.SIZE_LIMIT_EXCEEDED:
             rows, columns = matrix.rows.shape
@@ -178,6 +249,8 @@ def _scip(matrix: Matrix, run: Run) -> Answer:
     columns = zip(matrix.lower, matrix.upper, matrix.cost, matrix.integer, strict=True)
     x = [model.addVar(lb=a, ub=b, obj=c, vtype="I" if whole else "C") for a, b, c, whole in columns]
     for r, (low, high) in enumerate(zip(matrix.row_lower, matrix.row_upper, strict=True)):
+        if not run.left_s() or run.watch.interrupted:
+            return Answer(None, -math.inf)
         span = range(rows.indptr[r], rows.indptr[r + 1])
         total = pyscipopt.quicksum(float(rows.data[j]) * x[rows.indices[j]] for j in span)
         sides = (float(side) if np.isfinite(side) else None for side in (low, high))
@@ -185,7 +258,7 @@ def _scip(matrix: Matrix, run: Run) -> Answer:
     model.addObjoffset(matrix.offset)
     model.setParam("limits/gap", run.gap)
     model.setParam("limits/absgap", run.absolute_gap)
-    model.setParam("limits/time", min(run.seconds, 1e20))
+    model.setParam("limits/time", min(run.left_s(), 1e20))
     if math.isfinite(run.target):
         model.setParam("limits/primal", run.target)
     if run.start is not None:
@@ -193,10 +266,18 @@ def _scip(matrix: Matrix, run: Run) -> Answer:
         for variable, value in zip(x, run.start, strict=True):
             model.setSolVal(start, variable, value)
         model.addSol(start)
-    with contextlib.redirect_stdout(sys.stderr) if run.log else contextlib.nullcontext():
-        model.optimize()
+
+    def follow(model: Any, event: Any) -> None:
+        run.note(model.getSolObjVal(model.getBestSol()), model.getDualbound())
+
+    model.attachEventHandlerCallback(follow, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+    if run.log:
+        with contextlib.redirect_stdout(sys.stderr):
+            model.optimize()
+    else:
+        model.optimizeNogil()  # so that progress can be drawn meanwhile
     if model.getStatus() == "userinterrupt":
-        raise KeyboardInterrupt
+        run.watch.interrupt()  # SCIP took the signal itself
     if model.getStatus() in ("infeasible", "inforunbd"):
         return _INFEASIBLE
     found = np.array([model.getVal(variable) for variable in x]) if model.getNSols() else None

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import time
+
 import numpy as np
 
 from fcuc_case.arrays import Bools, Ints
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.problem import Problem
-from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.solving.outcome import Effort, Plan, Solution
 from fcuc_case.solving.patterns.grid import neighbourhood
 from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
+from fcuc_case.solving.patterns.pricing import price_on_lines
+from fcuc_case.solving.patterns.screen import lower_bounds
 from fcuc_case.system.costs import rested_h, start_cost_eur
 
 # 512 patterns, as La Palma has: a draw then takes a few hundredths of a second.
@@ -20,14 +24,25 @@ _FAILURES_A_UNIT = 3
 _SLACK_EUR = 1e-6
 
 
-def improve(bounds: OutageBounds, online: Bools, effort: Effort) -> Solution:
-    """Improve a commitment until many draws in a row fail to. The caller checks relaxed rules."""
+def improve(
+    bounds: OutageBounds, online: Bools, effort: Effort, target_eur: float = 0.0
+) -> Solution:
+    """Improve a commitment, to a target or until many draws in a row fail to.
+
+    The caller checks the relaxed rules.
+    """
     problem = bounds.problem
     units = problem.unit_count
     rng = np.random.default_rng(0)
-    best = Solution.unknown()
+    best = dispatched(bounds, online)
     failures = 0
-    while failures < _FAILURES_A_UNIT * units:
+    draw_s = 0.0
+    while failures < _FAILURES_A_UNIT * units and best.objective_eur > target_eur:
+        # A draw cannot be stopped, and with no schedule yet it is worth some overtime.
+        left_s = effort.left_s() if best.plan or failures else effort.overtime().left_s()
+        if left_s <= draw_s:
+            break
+        started_s = time.perf_counter()
         free = draw_units(online[:, :units], rng)
         table = PatternTable(problem, neighbourhood(online, free), bounds.ufls_mw)
         found = table.solve(effort, WIDTHS[:1])
@@ -38,9 +53,26 @@ def improve(bounds: OutageBounds, online: Bools, effort: Effort) -> Solution:
             best = Solution.found(found.plan, cost_eur)
             online = found.plan.online
             failures = 0
-        if effort.left_s() <= 0 or units <= _FREE_UNITS:
+        draw_s = time.perf_counter() - started_s
+        if units <= _FREE_UNITS:
             break
     return best
+
+
+def dispatched(bounds: OutageBounds, online: Bools) -> Solution:
+    """Dispatch a commitment that keeps its own rules. The caller checks the relaxed ones."""
+    problem = bounds.problem
+    held = neighbourhood(online, np.array([], dtype=int))
+    if np.isinf(lower_bounds(problem, held, bounds.ufls_mw)).any():
+        return Solution.unknown()
+    priced = price_on_lines(problem, held, np.arange(len(online)), held.settled)
+    if np.isinf(priced.upper_eur).any():
+        return Solution.unknown()
+    # Each row lists the outputs of its online assets first.
+    dispatch_mw = np.zeros(problem.shape)
+    dispatch_mw[online] = priced.outputs_mw[np.sort(online, axis=1)[:, ::-1]]
+    switching_eur = sum(starts_eur(problem, k, online[:, k]) for k in range(problem.unit_count))
+    return Solution.found(Plan(online, dispatch_mw), float(priced.upper_eur.sum()) + switching_eur)
 
 
 def draw_units(online: Bools, rng: np.random.Generator) -> Ints:

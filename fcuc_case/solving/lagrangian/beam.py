@@ -1,0 +1,101 @@
+"""A commitment from the prices: a beam search through the periods.
+
+What a unit alone would still pay at the prices stands for the future. For one partial schedule,
+the next period is then the same problem as for the bound, at other prices.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.solving.lagrangian.periods import FREE, OFF, ON
+from fcuc_case.solving.lagrangian.pool import Pool
+from fcuc_case.solving.lagrangian.units import Moves, Runs
+from fcuc_case.solving.outcome import Effort
+
+
+class Commitment(NamedTuple):
+    """Who is online in each period, and the cost with ramps left out."""
+
+    online: Bools
+    cost_eur: float
+
+
+class _Beam(NamedTuple):
+    """Partial schedules, the most promising first."""
+
+    online: Ints  # in their last period
+    states: Ints
+    spent_eur: Floats
+    parent: Ints
+
+
+def beam_search(
+    pool: Pool, moves: Moves, runs: Runs, width: int, searched: int, effort: Effort
+) -> Commitment | None:
+    """Keep ``width`` partial schedules, and seek new patterns for the first ``searched``."""
+    assets = runs.online.shape[1]
+    # From everything online, a search seldom gets stuck among patterns that break a rule.
+    first = np.ones((1, assets), dtype=np.int64)
+    beam = _Beam(first, np.zeros((1, assets), np.int64), np.zeros(1), np.zeros(1, np.int64))
+    beams = []
+    for t in pool.times:
+        beam = _step(pool, moves, runs, t, beam, width, searched)
+        if not len(beam.parent) or effort.left_s() <= 0:
+            return None
+        beams.append(beam)
+    online = np.empty(runs.online.shape, dtype=bool)
+    place = int(beam.spent_eur.argmin())
+    for t in reversed(pool.times):
+        online[t] = beams[t].online[place]
+        place = beams[t].parent[place]
+    return Commitment(online, float(beam.spent_eur.min()))
+
+
+def _step(
+    pool: Pool, moves: Moves, runs: Runs, t: int, beam: _Beam, width: int, searched: int
+) -> _Beam:
+    """Give each known or new pattern of a period its best parent, and keep the best."""
+    assets = np.arange(beam.states.shape[1])
+    move_eur = moves.cost_eur[assets, beam.states]
+    following = moves.following[assets, beam.states]
+    onward_eur = move_eur + runs.ahead_eur[assets[:, None], t + 1, following]
+    barred = np.isinf(onward_eur)
+    onward_eur[barred] = 0.0
+    prices_eur = onward_eur[:, :, OFF] - onward_eur[:, :, ON]
+    status = np.where(barred[:, :, ON], OFF, np.where(barred[:, :, OFF], ON, FREE))
+    status = np.where(pool.periods.status[t] == FREE, status, pool.periods.status[t])
+
+    seeking = slice(searched)
+    times = np.full(len(status[seeking]), t)
+    new, new_eur = pool.descend(times, status[seeking], prices_eur[seeking], beam.online[seeking])
+    # Carrying on as it is may be a partial schedule's best move, though no search would end there.
+    kept, kept_eur = pool.descend(np.full(len(status), t), beam.online, prices_eur, beam.online)
+    patterns = np.vstack([new, kept, pool.online[t].astype(np.int64)])
+    costs_eur = np.concatenate([new_eur, kept_eur, pool.cost_eur[t]])
+    possible = np.isfinite(costs_eur) & _keeps(pool.periods.status[[t]], patterns)[0]
+    patterns = patterns[possible]
+    costs_eur = costs_eur[possible]
+    # A fingerprint is quicker than comparing rows, and a rare clash only loses a candidate.
+    _, distinct = np.unique(patterns @ np.sqrt(assets + np.pi), return_index=True)
+    patterns = patterns[distinct]
+    costs_eur = costs_eur[distinct]
+
+    all_off_eur = beam.spent_eur + onward_eur[:, :, OFF].sum(axis=1)
+    promise_eur = all_off_eur[:, None] - prices_eur @ patterns.T + costs_eur
+    promise_eur[~_keeps(status, patterns)] = np.inf
+    best_eur = promise_eur.min(axis=0)
+    chosen = np.argsort(best_eur, kind="stable")[: min(width, np.isfinite(best_eur).sum())]
+    parent = promise_eur.argmin(axis=0)[chosen]
+    move = parent[:, None], assets, patterns[chosen]
+    spent_eur = beam.spent_eur[parent] + costs_eur[chosen] + move_eur[move].sum(axis=1)
+    return _Beam(patterns[chosen], following[move], spent_eur, parent)
+
+
+def _keeps(status: Ints, patterns: Ints) -> Bools:
+    """Tell, by row of ``status`` and pattern, whether the pattern keeps what is decided."""
+    online = patterns.T.astype(float)
+    return (status == OFF) @ online + (status == ON) @ (1 - online) == 0

@@ -1,0 +1,352 @@
+"""Compiled branch and bound for a period's floor: the least of its cost less the prices online.
+
+A node decides some units and holds each sum in a range. Each asset then has a cost curve of its
+own, and only the balance and the sums tie the assets together. Any multipliers on those few rows
+give a bound, and the ellipsoid method finds good ones. A node is split on a unit, or on a range
+whose width hides much of the cost. The node of the least bound goes first, so the search can stop
+at any time.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcuc_case.arrays import Floats, Ints
+from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.solving.lagrangian.costing import (
+    BROKEN_EUR,
+    LEAST,
+    MOST,
+    SLACK_MW,
+    Curves,
+    Work,
+    fill_curve,
+    new_curves,
+    new_work,
+    pattern_eur,
+)
+from fcuc_case.solving.lagrangian.periods import CEILING, FLOOR, FREE, LINE, OFF, ON, Periods
+from fcuc_case.solving.lagrangian.relaxation import Dual, new_dual, raise_bound, relaxed_eur
+
+# Under this share of what the bound still lacks, a range is narrow enough.
+_HIDDEN_SHARE = 0.5
+# A narrower range is not split, so that every search ends.
+_NARROWEST = 1e-4
+# A unit of this share of the largest moves the sums so far that it is decided before any range.
+_LARGE_SHARE = 0.7
+# A share under this is noise of the running mean.
+_FAINT = 0.01
+
+
+class Tree(NamedTuple):
+    """The open nodes, by slot. ``order`` is a heap of the slots in use, and then the others."""
+
+    status: Ints
+    box: Floats
+    multipliers: Floats
+    bound_eur: Floats
+    order: Ints
+
+
+class Search(NamedTuple):
+    """Room for one search."""
+
+    tree: Tree
+    dual: Dual
+    work: Work
+    curves: Curves
+    trial: Ints
+
+
+def new_search(periods: Periods, nodes: int) -> Search:
+    """Make room for a search of so many nodes."""
+    _, sums, assets = periods.weights.shape
+    slots = nodes + 2
+    tree = Tree(
+        status=np.empty((slots, assets), dtype=np.int64),
+        box=np.empty((slots, 2, sums)),
+        multipliers=np.empty((slots, 1 + len(periods.priced_sums))),
+        bound_eur=np.empty(slots),
+        order=np.arange(slots),
+    )
+    trial = np.empty(assets, dtype=np.int64)
+    return Search(tree, new_dual(periods), new_work(periods), new_curves(periods), trial)
+
+
+@bare_kernel
+def prove_floor(
+    periods: Periods,
+    t: int,
+    status: Ints,
+    prices_eur: Floats,
+    spare_eur: float,
+    best: Ints,
+    search: Search,
+) -> tuple[float, float]:
+    """Bound a period to within ``spare_eur`` of the pattern ``best``, which may be replaced.
+
+    Returns the floor, and the cost of ``best`` without prices.
+    """
+    tree = search.tree
+    cost_eur = pattern_eur(periods, t, best, search.work)
+    net_eur = _net_eur(cost_eur, prices_eur, best)
+    root = tree.order[0]
+    tree.bound_eur[root] = -np.inf
+    for k in range(len(status)):
+        tree.status[root, k] = status[k]
+    for j in range(tree.box.shape[2]):
+        tree.box[root, LEAST, j] = periods.least_sums[t, j]
+        tree.box[root, MOST, j] = np.inf
+    for i in range(tree.multipliers.shape[1]):
+        tree.multipliers[root, i] = 0.0
+    tree.multipliers[root, 0] = search.work.marginal_eur_mw[0]
+
+    size = np.int64(1)
+    nodes = 0
+    dropped_eur = np.inf  # the least bound of what was cut off
+    while size and nodes + 2 < len(tree.order):
+        node = tree.order[0]
+        if tree.bound_eur[node] >= net_eur - spare_eur:
+            break
+        size = _pop(tree, size)
+        nodes += 1
+        total_mw = _tighten(periods, t, tree.status[node], tree.box[node], search.curves)
+        if np.isnan(total_mw):
+            continue
+        cutoff_eur = net_eur - spare_eur
+        bound_eur = raise_bound(
+            periods,
+            t,
+            tree.status[node],
+            tree.box[node],
+            total_mw,
+            search.curves,
+            prices_eur,
+            cutoff_eur,
+            tree.multipliers[node],
+            search.dual,
+        )
+        tree.bound_eur[node] = max(tree.bound_eur[node], bound_eur)
+        if bound_eur >= cutoff_eur:
+            dropped_eur = min(dropped_eur, bound_eur)
+            continue
+        fixed_eur = _fix_by_reduced_cost(tree.status[node], search.dual, bound_eur, cutoff_eur)
+        dropped_eur = min(dropped_eur, fixed_eur)
+
+        unit = _round(periods, t, tree.status[node], search.dual, search.trial)
+        trial_eur = pattern_eur(periods, t, search.trial, search.work)
+        if _net_eur(trial_eur, prices_eur, search.trial) < net_eur:
+            cost_eur = trial_eur
+            net_eur = _net_eur(trial_eur, prices_eur, search.trial)
+            for k in range(len(best)):
+                best[k] = search.trial[k]
+        if unit >= 0:  # or else the node held that pattern alone
+            lacking_eur = cutoff_eur - bound_eur
+            _split(periods, t, node, size, unit, total_mw, lacking_eur, prices_eur, search)
+            size = _push(tree, _push(tree, size))
+    open_eur = tree.bound_eur[tree.order[0]] if size else np.inf
+    return min(net_eur, dropped_eur, open_eur), cost_eur
+
+
+@bare_helper
+def _net_eur(cost_eur: float, prices_eur: Floats, online: Ints) -> float:
+    if cost_eur >= BROKEN_EUR:
+        return np.inf
+    for k in range(len(online)):
+        cost_eur -= online[k] * prices_eur[k]
+    return cost_eur
+
+
+@bare_helper
+def _tighten(periods: Periods, t: int, status: Ints, box: Floats, curves: Curves) -> float:
+    """Narrow a node's box and write its curves. Return its least total, or NaN if it is empty."""
+    for j in range(box.shape[1]):
+        least = most = 0.0
+        for k in range(len(status)):
+            weight = periods.weights[t, j, k]
+            if status[k] != OFF:
+                least += weight if status[k] == ON else min(weight, 0.0)
+                most += weight if status[k] == ON else max(weight, 0.0)
+        box[LEAST, j] = max(box[LEAST, j], least)
+        box[MOST, j] = min(box[MOST, j], most)
+    total_mw = max(periods.least_mw[t], box[LEAST, FLOOR] + periods.down_mw[t])
+    box[MOST, FLOOR] = min(box[MOST, FLOOR], periods.most_mw[t] - periods.down_mw[t])
+    needed_mw = total_mw + periods.up_mw[t]
+    for k in range(len(status)):
+        if status[k] == ON and periods.covers_deficit:
+            uncovered_mw = periods.weights[t, CEILING, k] - periods.allowance_mw[t, k]
+            needed_mw = max(needed_mw, total_mw + uncovered_mw)
+    box[LEAST, CEILING] = max(box[LEAST, CEILING], needed_mw)
+    for j in range(box.shape[1]):
+        if box[LEAST, j] > box[MOST, j] + SLACK_MW:
+            return np.nan
+        box[LEAST, j] = min(box[LEAST, j], box[MOST, j])
+
+    low_mw = high_mw = 0.0
+    for k in range(len(status)):
+        if status[k] != OFF and fill_curve(periods, t, k, box, total_mw, curves) > SLACK_MW:
+            if status[k] == ON:
+                return np.nan
+            status[k] = OFF
+        if status[k] != OFF:
+            low_mw += curves.mw[k, 0] if status[k] == ON else 0.0
+            high_mw += curves.mw[k, curves.corners[k] - 1]
+    fits = low_mw <= periods.most_mw[t] + SLACK_MW and high_mw >= total_mw - SLACK_MW
+    return total_mw if fits else np.nan
+
+
+@bare_helper
+def _fix_by_reduced_cost(status: Ints, dual: Dual, bound_eur: float, cutoff_eur: float) -> float:
+    """Decide the units whose other state is past the cutoff; return the least such bound."""
+    dropped_eur = np.inf
+    for k in range(len(status)):
+        other_eur = bound_eur + abs(dual.reduced_eur[k])
+        if status[k] == FREE and other_eur >= cutoff_eur:
+            status[k] = ON if dual.reduced_eur[k] < 0 else OFF
+            dropped_eur = min(dropped_eur, other_eur)
+    return dropped_eur
+
+
+@bare_helper
+def _round(periods: Periods, t: int, status: Ints, dual: Dual, pattern: Ints) -> int:
+    """Round the relaxation to a pattern. Return the free unit to branch on, or -1."""
+    largest_mw = _largest_mw(periods, t, status)
+    unit = -1
+    most_mw = -1.0
+    for k in range(len(status)):
+        pattern[k] = status[k]
+        if status[k] == FREE:
+            pattern[k] = dual.share[k] > 0.5
+            size_mw = periods.weights[t, CEILING, k]
+            # A unit that would be the largest online sets the reserve.
+            doubt = 1.0 if size_mw > largest_mw else min(dual.share[k], 1 - dual.share[k]) + _FAINT
+            if doubt * size_mw > most_mw:
+                unit = k
+                most_mw = doubt * size_mw
+    return unit
+
+
+@bare_helper
+def _largest_mw(periods: Periods, t: int, status: Ints) -> float:
+    """Return the largest ceiling of the assets that are sure to be online."""
+    largest_mw = 0.0
+    for k in range(len(status)):
+        if status[k] == ON:
+            largest_mw = max(largest_mw, periods.weights[t, CEILING, k])
+    return largest_mw
+
+
+@bare_helper
+def _split(
+    periods: Periods,
+    t: int,
+    node: int,
+    size: int,
+    unit: int,
+    total_mw: float,
+    lacking_eur: float,
+    prices_eur: Floats,
+    search: Search,
+) -> None:
+    """Turn a node, whose slot follows the heap, and the next slot into its two halves."""
+    tree = search.tree
+    other = tree.order[size + 1]
+    tree.bound_eur[other] = tree.bound_eur[node]
+    for k in range(tree.status.shape[1]):
+        tree.status[other, k] = tree.status[node, k]
+    for j in range(tree.box.shape[2]):
+        tree.box[other, LEAST, j] = tree.box[node, LEAST, j]
+        tree.box[other, MOST, j] = tree.box[node, MOST, j]
+    for i in range(tree.multipliers.shape[1]):
+        tree.multipliers[other, i] = tree.multipliers[node, i]
+
+    j = _widest(periods, t, node, unit, total_mw, lacking_eur, search)
+    if j >= 0:
+        middle = (tree.box[node, LEAST, j] + tree.box[node, MOST, j]) / 2
+        tree.box[node, MOST, j] = middle
+        tree.box[other, LEAST, j] = middle
+        return
+    # Some best pattern runs twins in the order of their prices.
+    for k in range(tree.status.shape[1]):
+        if periods.kind[k] == periods.kind[unit] and tree.status[node, k] == FREE:
+            lead_eur = prices_eur[k] - prices_eur[unit]
+            if lead_eur > 0 or (lead_eur == 0 and k <= unit):
+                tree.status[other, k] = ON
+            if lead_eur < 0 or (lead_eur == 0 and k >= unit):
+                tree.status[node, k] = OFF
+
+
+@bare_helper
+def _widest(
+    periods: Periods,
+    t: int,
+    node: int,
+    unit: int,
+    total_mw: float,
+    lacking_eur: float,
+    search: Search,
+) -> int:
+    """Return the sum whose range hides the most cost, or -1 if the unit matters more."""
+    status = search.tree.status[node]
+    box = search.tree.box[node]
+    if periods.weights[t, CEILING, unit] > _LARGE_SHARE * _largest_mw(periods, t, status):
+        return -1
+    eur_mw = search.tree.multipliers[node, 0]
+    widest = -1
+    most_eur = _HIDDEN_SHARE * lacking_eur
+    for j in range(LINE + 1):
+        least = box[LEAST, j]
+        most = box[MOST, j]
+        if most - least < _NARROWEST:
+            continue
+        # Set the sum to where the relaxation has it.
+        at = 0.0
+        for k in range(len(status)):
+            at += search.dual.share[k] * periods.weights[t, j, k]
+        box[LEAST, j] = box[MOST, j] = min(max(at, least), most)
+        hidden_eur = 0.0
+        for k in range(len(status)):
+            if status[k] != OFF and search.dual.share[k] > _FAINT:
+                curves = search.work.curves
+                short_mw = fill_curve(periods, t, k, box, total_mw, curves)
+                true_eur = relaxed_eur(curves, k, eur_mw)[0] + abs(eur_mw) * short_mw
+                seen_eur = relaxed_eur(search.curves, k, eur_mw)[0]
+                hidden_eur += search.dual.share[k] * (true_eur - seen_eur)
+        box[LEAST, j] = least
+        box[MOST, j] = most
+        if hidden_eur > most_eur:
+            widest = j
+            most_eur = hidden_eur
+    return widest
+
+
+@bare_helper
+def _push(tree: Tree, size: int) -> int:
+    """Take the slot after the heap into it; return the new size."""
+    order = tree.order
+    place = size
+    while place and tree.bound_eur[order[place]] < tree.bound_eur[order[(place - 1) // 2]]:
+        parent = (place - 1) // 2
+        order[place], order[parent] = order[parent], order[place]
+        place = parent
+    return size + 1
+
+
+@bare_helper
+def _pop(tree: Tree, size: int) -> int:
+    """Move the slot of the least bound to just after the heap; return the new size."""
+    order = tree.order
+    size -= 1
+    order[0], order[size] = order[size], order[0]
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and tree.bound_eur[order[child + 1]] < tree.bound_eur[order[child]]:
+            child += 1
+        if tree.bound_eur[order[place]] <= tree.bound_eur[order[child]]:
+            break
+        order[place], order[child] = order[child], order[place]
+        place = child
+    return size

@@ -1,0 +1,61 @@
+"""Schedule a large fleet by prices: ascend, improve the best commitment, and ascend again."""
+
+from __future__ import annotations
+
+import math
+
+from fcuc_case.arrays import Bools
+from fcuc_case.model.bounds import OutageBounds
+from fcuc_case.solving.lagrangian.ascent import Ascent, Floors
+from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.solving.patterns.improve import dispatched, improve
+from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+
+# A pass gains the most, above all the first. The local search then finds about 0.05%.
+_PASS_SHARE = 0.7
+_IMPROVING_SHARE = 0.4
+# A pass that closes less of the gap than this is the last.
+_WORTHWHILE_SHARE = 0.03
+
+
+def first_schedule(bounds: OutageBounds, effort: Effort) -> Solution:
+    """Find some schedule in milliseconds, if that is easy. The caller checks the relaxed rules."""
+    found = Ascent(bounds).first_commitment(effort)
+    return dispatched(bounds, found.online) if found else Solution.unknown()
+
+
+def solve_by_prices(
+    bounds: OutageBounds, start: Bools, effort: Effort
+) -> tuple[Solution, Floors | None]:
+    """Improve a commitment and bound the day. The caller checks the relaxed rules."""
+    problem = bounds.problem
+    best = dispatched(bounds, start)
+    if best.plan is None:
+        best = improve(bounds, start, effort.part(_IMPROVING_SHARE))
+    if best.plan is None or effort.left_s() <= 0:
+        return best, None
+    ascent = Ascent(bounds)
+    ascent.offer(best.plan.online, best.objective_eur)
+
+    def keep(found: Solution) -> None:
+        nonlocal best
+        if found.plan and found.objective_eur < best.objective_eur:
+            best = found
+            ascent.offer(found.plan.online, found.objective_eur)
+            if keeps_relaxed_rules(problem, found):
+                effort.report(found)
+
+    open_eur = math.inf
+    improved_eur = math.inf
+    while not ascent.is_settled(effort):
+        ascent.climb(effort.part(_PASS_SHARE), lambda online: keep(dispatched(bounds, online)))
+        assert best.plan is not None
+        if not ascent.is_settled(effort) and best.objective_eur < improved_eur:
+            target_eur = ascent.bound_eur / (1 - effort.gap)
+            keep(improve(bounds, best.plan.online, effort.part(_IMPROVING_SHARE), target_eur))
+            improved_eur = best.objective_eur
+        before_eur = open_eur
+        open_eur = ascent.cost_eur - ascent.bound_eur
+        if open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur:
+            break
+    return best, ascent.floors

@@ -1,0 +1,180 @@
+"""Compiled: the bound of one node of a period's search.
+
+With a multiplier on the balance and on each sum, every asset chooses its own state and output.
+The result is a bound whatever the multipliers are, so how well they are found only affects speed.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcuc_case.arrays import Floats, Ints
+from fcuc_case.compiling import bare_helper
+from fcuc_case.solving.lagrangian.costing import LEAST, MOST, Curves
+from fcuc_case.solving.lagrangian.periods import CEILING, OFF, ON, Periods
+
+# The first ellipsoid reaches this share of the mean cost of capacity from its centre.
+_REACH = 0.3
+# The volume halves about once for every two steps times rows, so this is many digits.
+_STEPS_A_ROW = 40
+# Stop once the bound can gain no more than this share of what it lacks.
+_CLOSE_ENOUGH = 0.1
+# With no good pattern known, the bound is taken to lack this share of itself.
+_FAR_SHARE = 0.01
+# The weight of each step in the running mean of the units' states.
+_MEMORY = 0.15
+
+
+class Dual(NamedTuple):
+    """Room for the ellipsoid method, and what it leaves for branching."""
+
+    centre: Floats
+    shape: Floats
+    gradient: Floats
+    stretched: Floats
+    reduced_eur: Floats  # what each asset adds to the bound by being online
+    share: Floats  # roughly, how far the relaxation has each online
+
+
+def new_dual(periods: Periods) -> Dual:
+    """Make room for one thread."""
+    rows = 1 + len(periods.priced_sums)
+    assets = len(periods.kind)
+    return Dual(
+        centre=np.empty(rows),
+        shape=np.empty((rows, rows)),
+        gradient=np.empty(rows),
+        stretched=np.empty(rows),
+        reduced_eur=np.empty(assets),
+        share=np.empty(assets),
+    )
+
+
+@bare_helper
+def relaxed_eur(curves: Curves, k: int, eur_mw: float) -> tuple[float, float]:
+    """Return an online asset's least cost net of its energy's worth, and its output at that."""
+    least_eur = np.inf
+    at_mw = 0.0
+    for corner in range(curves.corners[k]):
+        net_eur = curves.eur[k, corner] - eur_mw * curves.mw[k, corner]
+        if net_eur < least_eur:
+            least_eur = net_eur
+            at_mw = curves.mw[k, corner]
+    return least_eur, at_mw
+
+
+@bare_helper
+def raise_bound(
+    periods: Periods,
+    t: int,
+    status: Ints,
+    box: Floats,
+    total_mw: float,
+    curves: Curves,
+    prices_eur: Floats,
+    cutoff_eur: float,
+    multipliers: Floats,
+    dual: Dual,
+) -> float:
+    """Improve the multipliers in place, until the bound reaches a cutoff or clearly cannot."""
+    rows = len(multipliers)
+    _first_ellipsoid(periods, t, multipliers, dual)
+    best_eur = -np.inf
+    done = False
+    for step in range(_STEPS_A_ROW * rows + 1):
+        # The last pass goes back to the best multipliers, for their reduced costs.
+        done = done or step == _STEPS_A_ROW * rows
+        at = multipliers if done else dual.centre
+        value_eur = _evaluate(periods, t, status, box, total_mw, curves, prices_eur, at, dual)
+        if done or value_eur >= cutoff_eur:
+            return value_eur
+        memory = max(_MEMORY, 1 / (step + 1))
+        for k in range(len(status)):
+            is_on = status[k] == ON or (status[k] != OFF and dual.reduced_eur[k] < 0)
+            dual.share[k] = is_on if step == 0 else dual.share[k] + memory * (is_on - dual.share[k])
+        if value_eur > best_eur:
+            best_eur = value_eur
+            for i in range(rows):
+                multipliers[i] = dual.centre[i]
+        lacking_eur = min(cutoff_eur - best_eur, _FAR_SHARE * abs(best_eur))
+        done = _cut(dual, best_eur - value_eur) <= _CLOSE_ENOUGH * lacking_eur
+    return best_eur
+
+
+@bare_helper
+def _first_ellipsoid(periods: Periods, t: int, multipliers: Floats, dual: Dual) -> None:
+    """Scale each multiplier by what the whole fleet costs for each unit of its row."""
+    fleet_eur = 1.0
+    for k in range(len(periods.kind)):
+        fleet_eur += periods.values_eur[k, -1]
+    for i in range(len(multipliers)):
+        j = periods.priced_sums[i - 1] if i else CEILING
+        size = 0.0
+        for k in range(len(periods.kind)):
+            size += abs(periods.weights[t, j, k])
+        dual.centre[i] = multipliers[i]
+        for other in range(len(multipliers)):
+            dual.shape[i, other] = 0.0
+        dual.shape[i, i] = (_REACH * fleet_eur / size) ** 2 if size else 0.0
+
+
+@bare_helper
+def _evaluate(
+    periods: Periods,
+    t: int,
+    status: Ints,
+    box: Floats,
+    total_mw: float,
+    curves: Curves,
+    prices_eur: Floats,
+    multipliers: Floats,
+    dual: Dual,
+) -> float:
+    """Return the bound at some multipliers. Write its gradient and the reduced costs."""
+    gradient = dual.gradient
+    gradient[0] = total_mw if multipliers[0] >= 0 else periods.most_mw[t]
+    value_eur = multipliers[0] * gradient[0]
+    for i in range(1, len(multipliers)):
+        gradient[i] = box[LEAST if multipliers[i] >= 0 else MOST, periods.priced_sums[i - 1]]
+        value_eur += multipliers[i] * gradient[i]
+    for k in range(len(status)):
+        if status[k] == OFF:
+            continue
+        reduced_eur, output_mw = relaxed_eur(curves, k, multipliers[0])
+        reduced_eur -= prices_eur[k]
+        for i in range(1, len(multipliers)):
+            reduced_eur -= multipliers[i] * periods.weights[t, periods.priced_sums[i - 1], k]
+        dual.reduced_eur[k] = reduced_eur
+        if status[k] == ON or reduced_eur < 0:
+            value_eur += reduced_eur
+            gradient[0] -= output_mw
+            for i in range(1, len(multipliers)):
+                gradient[i] -= periods.weights[t, periods.priced_sums[i - 1], k]
+    return value_eur
+
+
+@bare_helper
+def _cut(dual: Dual, below_eur: float) -> float:
+    """Keep the part of the ellipsoid that may beat the best bound; return by how much it may."""
+    rows = len(dual.centre)
+    square = 0.0
+    for i in range(rows):
+        dual.stretched[i] = 0.0
+        for other in range(rows):
+            dual.stretched[i] += dual.shape[i, other] * dual.gradient[other]
+        square += dual.stretched[i] * dual.gradient[i]
+    rise_eur = np.sqrt(max(square, 0.0))
+    if not rise_eur > below_eur:
+        return -np.inf
+    depth = below_eur / rise_eur
+    move = (1 + rows * depth) / (rows + 1)
+    shrink = 2 * move / (1 + depth) / square
+    grow = rows**2 * (1 - depth**2) / (rows**2 - 1)
+    for i in range(rows):
+        dual.centre[i] += move * dual.stretched[i] / rise_eur
+        for other in range(rows):
+            along = shrink * dual.stretched[i] * dual.stretched[other]
+            dual.shape[i, other] = grow * (dual.shape[i, other] - along)
+    return rise_eur - below_eur

@@ -17,7 +17,8 @@ import numpy as np
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.solving.lagrangian.beam import Commitment, beam_search
-from fcuc_case.solving.lagrangian.floors import Search, new_search, prove_floor
+from fcuc_case.solving.lagrangian.floors import prove_floor
+from fcuc_case.solving.lagrangian.nodes import Search, new_search
 from fcuc_case.solving.lagrangian.periods import periods_of
 from fcuc_case.solving.lagrangian.pool import Pool
 from fcuc_case.solving.lagrangian.units import cheapest_runs, moves_of
@@ -86,7 +87,7 @@ class Ascent:
         """Learn of a commitment that was found elsewhere."""
         pool = self.pool
         decided = online.astype(np.int64, order="C")
-        pool.add(*pool.descend(pool.times, decided, self.prices_eur, decided), self.prices_eur)
+        pool.add(decided, pool.costs_eur(pool.times, decided), self.prices_eur)
         if cost_eur < self.cost_eur:
             self.best = Commitment(online, cost_eur)
 

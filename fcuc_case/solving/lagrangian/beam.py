@@ -73,8 +73,8 @@ def _step(
     times = np.full(len(status[seeking]), t)
     new, new_eur = pool.descend(times, status[seeking], prices_eur[seeking], beam.online[seeking])
     # Carrying on as it is may be a partial schedule's best move, though no search would end there.
-    kept, kept_eur = pool.descend(np.full(len(status), t), beam.online, prices_eur, beam.online)
-    patterns = np.vstack([new, kept, pool.online[t].astype(np.int64)])
+    kept_eur = pool.costs_eur(np.full(len(status), t), beam.online)
+    patterns = np.vstack([new, beam.online, pool.online[t].astype(np.int64)])
     costs_eur = np.concatenate([new_eur, kept_eur, pool.cost_eur[t]])
     possible = np.isfinite(costs_eur) & _keeps(pool.periods.status[[t]], patterns)[0]
     patterns = patterns[possible]

@@ -180,6 +180,15 @@ def _reach(work: Work, k: int, corner: int) -> None:
 
 
 @bare_kernel
+def pattern_costs(
+    periods: Periods, times: Ints, online: Ints, costs_eur: Floats, work: Work
+) -> None:
+    """Write the cost of each row's pattern."""
+    for row in range(len(times)):
+        costs_eur[row] = pattern_eur(periods, times[row], online[row], work)
+
+
+@bare_kernel
 def descend_all(
     periods: Periods,
     times: Ints,

@@ -9,8 +9,6 @@ at any time.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
@@ -21,14 +19,12 @@ from fcuc_case.solving.lagrangian.costing import (
     MOST,
     SLACK_MW,
     Curves,
-    Work,
     fill_curve,
-    new_curves,
-    new_work,
     pattern_eur,
 )
+from fcuc_case.solving.lagrangian.nodes import Search, copy_node, pop, push
 from fcuc_case.solving.lagrangian.periods import CEILING, FLOOR, FREE, LINE, OFF, ON, Periods
-from fcuc_case.solving.lagrangian.relaxation import Dual, new_dual, raise_bound, relaxed_eur
+from fcuc_case.solving.lagrangian.relaxation import Dual, raise_bound, relaxed_eur
 
 # Under this share of what the bound still lacks, a range is narrow enough.
 _HIDDEN_SHARE = 0.5
@@ -38,41 +34,6 @@ _NARROWEST = 1e-4
 _LARGE_SHARE = 0.7
 # A share under this is noise of the running mean.
 _FAINT = 0.01
-
-
-class Tree(NamedTuple):
-    """The open nodes, by slot. ``order`` is a heap of the slots in use, and then the others."""
-
-    status: Ints
-    box: Floats
-    multipliers: Floats
-    bound_eur: Floats
-    order: Ints
-
-
-class Search(NamedTuple):
-    """Room for one search."""
-
-    tree: Tree
-    dual: Dual
-    work: Work
-    curves: Curves
-    trial: Ints
-
-
-def new_search(periods: Periods, nodes: int) -> Search:
-    """Make room for a search of so many nodes."""
-    _, sums, assets = periods.weights.shape
-    slots = nodes + 2
-    tree = Tree(
-        status=np.empty((slots, assets), dtype=np.int64),
-        box=np.empty((slots, 2, sums)),
-        multipliers=np.empty((slots, 1 + len(periods.priced_sums))),
-        bound_eur=np.empty(slots),
-        order=np.arange(slots),
-    )
-    trial = np.empty(assets, dtype=np.int64)
-    return Search(tree, new_dual(periods), new_work(periods), new_curves(periods), trial)
 
 
 @bare_kernel
@@ -110,7 +71,7 @@ def prove_floor(
         node = tree.order[0]
         if tree.bound_eur[node] >= net_eur - spare_eur:
             break
-        size = _pop(tree, size)
+        size = pop(tree, size)
         nodes += 1
         total_mw = _tighten(periods, t, tree.status[node], tree.box[node], search.curves)
         if np.isnan(total_mw):
@@ -145,7 +106,7 @@ def prove_floor(
         if unit >= 0:  # or else the node held that pattern alone
             lacking_eur = cutoff_eur - bound_eur
             _split(periods, t, node, size, unit, total_mw, lacking_eur, prices_eur, search)
-            size = _push(tree, _push(tree, size))
+            size = push(tree, push(tree, size))
     open_eur = tree.bound_eur[tree.order[0]] if size else np.inf
     return min(net_eur, dropped_eur, open_eur), cost_eur
 
@@ -253,14 +214,7 @@ def _split(
     """Turn a node, whose slot follows the heap, and the next slot into its two halves."""
     tree = search.tree
     other = tree.order[size + 1]
-    tree.bound_eur[other] = tree.bound_eur[node]
-    for k in range(tree.status.shape[1]):
-        tree.status[other, k] = tree.status[node, k]
-    for j in range(tree.box.shape[2]):
-        tree.box[other, LEAST, j] = tree.box[node, LEAST, j]
-        tree.box[other, MOST, j] = tree.box[node, MOST, j]
-    for i in range(tree.multipliers.shape[1]):
-        tree.multipliers[other, i] = tree.multipliers[node, i]
+    copy_node(tree, node, other)
 
     j = _widest(periods, t, node, unit, total_mw, lacking_eur, search)
     if j >= 0:
@@ -320,33 +274,3 @@ def _widest(
             widest = j
             most_eur = hidden_eur
     return widest
-
-
-@bare_helper
-def _push(tree: Tree, size: int) -> int:
-    """Take the slot after the heap into it; return the new size."""
-    order = tree.order
-    place = size
-    while place and tree.bound_eur[order[place]] < tree.bound_eur[order[(place - 1) // 2]]:
-        parent = (place - 1) // 2
-        order[place], order[parent] = order[parent], order[place]
-        place = parent
-    return size + 1
-
-
-@bare_helper
-def _pop(tree: Tree, size: int) -> int:
-    """Move the slot of the least bound to just after the heap; return the new size."""
-    order = tree.order
-    size -= 1
-    order[0], order[size] = order[size], order[0]
-    place = 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        if child + 1 < size and tree.bound_eur[order[child + 1]] < tree.bound_eur[order[child]]:
-            child += 1
-        if tree.bound_eur[order[place]] <= tree.bound_eur[order[child]]:
-            break
-        order[place], order[child] = order[child], order[place]
-        place = child
-    return size

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.solving.lagrangian.costing import BROKEN_EUR, descend_all, new_work
+from fcuc_case.solving.lagrangian.costing import BROKEN_EUR, descend_all, new_work, pattern_costs
 from fcuc_case.solving.lagrangian.periods import FREE, Periods
 from fcuc_case.solving.outcome import Effort
 
@@ -34,6 +34,12 @@ class Pool:
         best = self.net_eur(prices_eur).argmin(axis=1)
         online = self.online[self.times, best].astype(float)
         return online, self.cost_eur[self.times, best] - (online * prices_eur).sum(axis=1)
+
+    def costs_eur(self, times: Ints, online: Ints) -> Floats:
+        """Cost a pattern for each row. One that breaks a rule costs infinity."""
+        costs_eur = np.empty(len(times))
+        pattern_costs(self.periods, times, online, costs_eur, self._work)
+        return np.where(costs_eur < BROKEN_EUR, costs_eur, np.inf)
 
     def descend(
         self, times: Ints, status: Ints, prices_eur: Floats, starts: Floats | Ints

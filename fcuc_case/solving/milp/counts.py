@@ -125,14 +125,13 @@ def _twin_places(definition: Definition, program: Program) -> Ints:
         state = problem.initial[k], problem.free_start[k]
         key = replace(unit, name="unit"), state, np.concatenate(plan).tobytes()
         first_twin[unit.name] = firsts.setdefault(key, unit.name)
-    numbers: dict[object, int] = {}
-    places = []
-    for variable in program.variables:
-        index = variable.index()
-        if variable.parent_block() is definition.model and isinstance(index, tuple):
-            index = tuple(first_twin.get(part, part) for part in index)
-        places.append(numbers.setdefault((id(variable.parent_component()), index), len(numbers)))
-    return np.array(places)
+    columns = np.arange(len(program.matrix.cost))
+    for family in definition.model.component_objects(pyo.Var, descend_into=False):
+        for index, variable in family.items():
+            if isinstance(index, tuple) and id(variable) in program.column_by_id:
+                of_first = family[tuple(first_twin.get(part, part) for part in index)]
+                columns[program.column_by_id[id(variable)]] = program.column_by_id[id(of_first)]
+    return np.unique(columns, return_inverse=True)[1]
 
 
 def _folded(matrix: Matrix, places: Ints) -> Matrix:

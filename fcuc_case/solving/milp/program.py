@@ -46,7 +46,7 @@ class Compiled:
         gauges = (
             set() if estimator is None else set(map(id, estimator.component_data_objects(pyo.Var)))
         )
-        columns = self.variables = form.columns
+        columns = form.columns
         sense = np.array([row[1] for row in form.rows])
         rhs = np.array(form.rhs, dtype=float)
         self.matrix = Matrix(
@@ -61,11 +61,13 @@ class Compiled:
             row_upper=np.where(sense < 0, np.inf, rhs),
             offset=float(form.c_offset[0]),
         )
-        self._place = {id(variable): column for column, variable in enumerate(columns)}
+        self.column_by_id = {id(variable): column for column, variable in enumerate(columns)}
 
     def columns_of(self, variables: Any) -> Ints:
         """Return the column of each variable in nested lists."""
-        return np.array([[self._place[id(variable)] for variable in row] for row in variables])
+        return np.array(
+            [[self.column_by_id[id(variable)] for variable in row] for row in variables]
+        )
 
     def weights_of(self, expression: Any) -> Floats:
         """Return a linear expression's coefficient for each column."""
@@ -89,7 +91,7 @@ class Program:
         finally:
             model.del_component("solving_aids")
         self.matrix = compiled.matrix
-        self.variables = compiled.variables
+        self.column_by_id = compiled.column_by_id
         assets = definition.terms.assets
         units = slice(self.problem.unit_count)
         self.online = compiled.columns_of([[unit.online for unit in row[units]] for row in assets])

@@ -17,6 +17,8 @@ _OVERTIME_SHARE = 0.04
 _OVERTIME_S = 0.7
 # Enough to dispatch the best commitment of a large day. A second Ctrl-C does not wait.
 _AFTER_INTERRUPT_S = 10.0
+# No allowance that is added to it, such as for compiling, makes time again.
+_LONG_PAST_S = -1e6
 
 
 @dataclass(frozen=True)
@@ -37,24 +39,26 @@ class Effort:
         return self.watch.interrupted
 
     def left_s(self) -> float:
-        """Return the time that remains. After Ctrl-C there is none."""
-        return 0.0 if self.interrupted else self._on_clock_s()
+        """Return the time that remains. After Ctrl-C it is long past."""
+        if self.interrupted:
+            return _LONG_PAST_S
+        return self.time_limit_s - (time.perf_counter() - self.started)
 
     def share_used(self) -> float:
         """Return how much of the time has passed, from 0 to 1."""
-        used_s = time.perf_counter() - self.started
-        return used_s / self.time_limit_s if used_s < self.time_limit_s else 1.0
+        left_s = self.left_s()
+        if left_s <= 0 or self.time_limit_s <= 0:
+            return 1.0
+        return 1 - left_s / self.time_limit_s if left_s < self.time_limit_s else 0.0
 
     def overtime(self) -> Effort:
         """Give work that saves a schedule until a little past the whole limit, or past Ctrl-C."""
-        whole = self.whole or self
-        seconds = whole._on_clock_s() + max(_OVERTIME_SHARE * whole.time_limit_s, _OVERTIME_S)
-        watch = self.watch
+        whole = replace(self.whole or self, watch=Watch())
+        seconds = whole.left_s() + max(_OVERTIME_SHARE * whole.time_limit_s, _OVERTIME_S)
+        saving = replace(self, time_limit_s=seconds, started=time.perf_counter(), whole=whole)
         if self.interrupted:
-            seconds = min(seconds, _AFTER_INTERRUPT_S)
-            watch = Watch()
-        now = time.perf_counter()
-        return replace(self, time_limit_s=seconds, started=now, watch=watch, whole=whole)
+            return replace(saving, time_limit_s=min(seconds, _AFTER_INTERRUPT_S), watch=whole.watch)
+        return saving
 
     def part(self, share: float) -> Effort:
         """Give a stage a share of the time that remains."""
@@ -63,16 +67,13 @@ class Effort:
     def lasting(self, seconds: float) -> Effort:
         """Give a stage so many seconds from now, if the whole limit leaves that many."""
         whole = self.whole or self
-        seconds = min(seconds, whole._on_clock_s())
+        seconds = min(seconds, whole.left_s())
         return replace(self, time_limit_s=seconds, started=time.perf_counter(), whole=whole)
 
     def report(self, known: Solution) -> Solution:
         """Show a watching user what is known of the whole problem, and pass it on."""
         self.watch.note(known.objective_eur, known.bound_eur)
         return known
-
-    def _on_clock_s(self) -> float:
-        return self.time_limit_s - (time.perf_counter() - self.started)
 
 
 class Status(Enum):

@@ -95,12 +95,13 @@ def count_sizes(block: Any, definition: Definition) -> None:
         for t, first in count:
             block.rows.add(count[t, first] == sum(each[t, problem.names[k]] for k in sizes[first]))
 
-    reserve_mw = problem.timetable.reserve_up_mw * (Rule.SPINNING_UP in problem.rules)
+    has_reserve = Rule.SPINNING_UP in problem.rules
+    reserve_mw = problem.timetable.reserve_up_mw * has_reserve
     needed_mw = problem.demand_mw - problem.renewables_mw.most + reserve_mw
     for t, assets in enumerate(definition.terms.assets, start=1):
         reach_mw = sum(reach_limits_mw(block, problem, t, group[0])[0] for group in sizes.values())
         for other in assets[problem.unit_count :]:
-            reach_mw += other.supply_mw + other.spinning_up_mw * (Rule.SPINNING_UP in problem.rules)
+            reach_mw += other.supply_mw + (other.spinning_up_mw if has_reserve else 0.0)
         block.rows.add(reach_mw >= float(needed_mw[t - 1]))
 
 

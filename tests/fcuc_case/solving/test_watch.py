@@ -50,7 +50,7 @@ def test_ctrl_c_keeps_the_best_schedule(island, long_at_once, monkeypatch):
 def test_a_second_ctrl_c_does_not_wait(long_at_once):
     with watching(300.0, progress=False):
         signal.raise_signal(signal.SIGINT)
-        assert Effort(time_limit_s=300.0).left_s() == 0
+        assert Effort(time_limit_s=300.0).left_s() <= 0
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
 

@@ -95,7 +95,9 @@ class _Run:
     def at_price(self, start: Plan | None) -> None:
         """Minimise the operation cost plus the priced shedding."""
         self.start_from_estimator(start)
-        self.bound_eur = self.start_from_relaxation(self.task.problem.ufls_cost_eur_mw)
+        price_eur_mw = self.task.problem.ufls_cost_eur_mw
+        # With no price, the relaxation is the answer, so it is worth solving in full.
+        self.bound_eur = self.start_from_relaxation(price_eur_mw, with_ramps=not price_eur_mw)
         if not self._is_proven():
             self.loop.search(self.shed_eur_mw, THOROUGH, self.effort)
 
@@ -123,11 +125,10 @@ class _Run:
         elif self.task.estimator is not None:
             self._heed(self._solve(self.task.problem))
 
-    def start_from_relaxation(self, price_eur_mw: float) -> float:
+    def start_from_relaxation(self, price_eur_mw: float, *, with_ramps: bool = False) -> float:
         """Take in the schedule that prices the deficit, and return its bound."""
-        # Ramps make that solve slow, and the search can mend them. With no price, it is the answer.
-        may_waive = price_eur_mw > 0 or self.task.options.max_ufls is not None
-        loose = self.problem.without(Rule.RAMPS) if may_waive else self.problem
+        # Ramps make that solve slow, and the search can mend them.
+        loose = self.problem if with_ramps else self.problem.without(Rule.RAMPS)
         found = self._relax(loose, price_eur_mw, self.effort.part(_BOUND_SHARE))
         if not self.loop.planners:
             found = self._relax(self.problem, price_eur_mw, self.effort.part(1 - _BOUND_SHARE))

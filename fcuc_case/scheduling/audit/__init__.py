@@ -56,7 +56,8 @@ def audit(
     violations = []
     operation_eur = 0.0
     running: list[list[Running]] = [[] for _ in day.demand_mw]
-    for k, asset in enumerate((*island.units, *island.batteries)):
+    names = [unit.name for unit in island.units] + [battery.name for battery in island.batteries]
+    for k, name in enumerate(names):
         states = [bool(row[k]) for row in online]
         outputs_mw = [float(row[k]) for row in dispatch_mw]
         if k < len(island.units):
@@ -66,7 +67,7 @@ def audit(
             steps = follow_battery(battery, day, states, outputs_mw)
         for t, step in enumerate(steps):
             operation_eur += step.cost_eur
-            violations += [f"period {t + 1}, {asset.name}: {fault}" for fault in step.faults]
+            violations += [f"period {t + 1}, {name}: {fault}" for fault in step.faults]
             running[t] += [step.running] if step.running else []
 
     outages = []

@@ -56,9 +56,9 @@ def front(table: Table, listed: Bools, most_mw: float) -> Ints:
         )
         parent, target = np.nonzero(np.isfinite(arrived_eur))
         best = _undominated(target, arrived_eur[parent, target], partials.shed_mw[parent], most_mw)
-        arrival, row = np.nonzero(target[best, None] == pattern[useful])
+        arrival, choice = np.nonzero(target[best, None] == pattern[useful])
         parent = parent[best[arrival]]
-        row = useful[row]
+        row = useful[choice]
         spent_eur = arrived_eur[parent, pattern[row]] + kept.running_eur[rows[row]]
         total_mw = partials.shed_mw[parent] + shed_mw[row]
         best = _undominated(pattern[row], spent_eur, total_mw, most_mw)

@@ -149,5 +149,5 @@ class Planner:
 def _stretches(differs: Bools) -> list[Ints]:
     """List all the periods that differ, and then each unbroken run of them."""
     periods = np.flatnonzero(differs)
-    runs = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+    runs: list[Ints] = np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
     return [periods, *runs] if len(runs) > 1 else runs

@@ -59,7 +59,7 @@ def _solve(task: Task, effort: Clocked) -> Solved:
             f"The method {method} found no schedule for {problem.day.name}, Case {task.case}, in "
             f"{seconds:.0f} s. Raise --time-limit, or use --method auto."
         )
-    return Solved(found, method, seconds)
+    return Solved(found, method, seconds, "interrupted" if effort.interrupted else "time limit")
 
 
 def _warned(schedule: Schedule, warning: str) -> Schedule:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from fcuc_case.solving.simulated.cap import search_within, within
 from fcuc_case.solving.simulated.method import QUICK, THOROUGH, Judged, Loop
 from fcuc_case.solving.simulated.planner import tries_every_commitment
 from fcuc_case.solving.simulated.relaxation import relaxed, solve_relaxed
+from fcuc_case.solving.watch import Watch
 from fcuc_case.system.costs import outage_chance
 
 # Shares of the time that is left. Each of these solves mostly needs far less.
@@ -35,15 +37,10 @@ _LAST_BOUND_SHARE = 0.15
 def search_day(task: Task, effort: Clocked, start: Plan | None = None) -> Schedule:
     """Return the best schedule that the search finds. ``start`` is the estimator's, if known."""
     run = _Run(task, effort)
-    try:
-        if task.options.max_ufls is None:
-            run.at_price(start)
-        else:
-            run.within_cap(start)
-    except KeyboardInterrupt:
-        if run.best() is None:
-            raise
-        run.interrupted = True
+    if task.options.max_ufls is None:
+        run.at_price(start)
+    else:
+        run.within_cap(start)
     return run.schedule()
 
 
@@ -67,18 +64,31 @@ def search_prices(task: Task, prices_eur_mw: Sequence[float]) -> list[Schedule]:
     return schedules
 
 
+class _Muted(Watch):
+    """Passes Ctrl-C on to a solve of another problem, whose costs are not for the user to see."""
+
+    def __init__(self, outer: Watch) -> None:
+        self.outer = outer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.outer, name)
+
+    def note(self, cost_eur: float, bound_eur: float) -> None:
+        """Keep nothing."""
+
+
 class _Run:
     """One task's search, and what it has so far."""
 
     def __init__(self, task: Task, effort: Clocked) -> None:
         self.task = task
-        self.effort = effort
+        self.watch = effort.watch
+        self.effort = replace(effort, watch=_Muted(effort.watch))
         self.problem = replace(task.problem, estimator=None)
         self.chance = outage_chance(task.island, self.problem.day.step_h)
-        self.loop = Loop(self.problem)
+        self.loop = Loop(self.problem, on_judged=self._show)
         self.bound_eur = 0.0
         self.cap_mw: float | None = None
-        self.interrupted = False
 
     @property
     def shed_eur_mw(self) -> Floats:
@@ -127,10 +137,12 @@ class _Run:
 
     def start_from_relaxation(self, price_eur_mw: float, *, with_ramps: bool = False) -> float:
         """Take in the schedule that prices the deficit, and return its bound."""
+        if self.loop.planners and self.effort.left_s() <= 0:
+            return 0.0
         # Ramps make that solve slow, and the search can mend them.
         loose = self.problem if with_ramps else self.problem.without(Rule.RAMPS)
         found = self._relax(loose, price_eur_mw, self.effort.part(_BOUND_SHARE))
-        if not self.loop.planners:
+        if not self.loop.planners and not self.effort.interrupted:
             found = self._relax(self.problem, price_eur_mw, self.effort.part(1 - _BOUND_SHARE))
         if not self.loop.planners:
             raise SolverError(
@@ -149,10 +161,14 @@ class _Run:
             found=Solution.found(best.plan, best.cost_eur(self.shed_eur_mw), self.bound_eur),
             method=SIMULATOR,
             seconds=self.effort.spent_s(),
-            unproven="interrupted" if self.interrupted else unproven,
+            unproven="interrupted" if self.effort.interrupted else unproven,
             max_ufls_mw=self.cap_mw,
         )
         return finish(self.task, solved)[0]
+
+    def _show(self) -> None:
+        if best := self.best():
+            self.watch.note(best.cost_eur(self.shed_eur_mw), self.bound_eur)
 
     def _is_proven(self) -> bool:
         best = self.best()

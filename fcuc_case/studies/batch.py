@@ -119,13 +119,9 @@ def warn_of(outcomes: Iterable[Outcome]) -> None:
 
 def _attempt(task: Task) -> Outcome:
     try:
-        schedule = solve_day(task)
+        return solve_day(task)
     except (InfeasibleError, SolverError) as error:
         return Failure(task, error)
-    if schedule.status == "interrupted":
-        # Ctrl-C is meant for the whole batch, and half a solve must not become a checkpoint.
-        raise KeyboardInterrupt
-    return schedule
 
 
 def _is_quick(tasks: list[Task]) -> bool:

@@ -15,6 +15,7 @@ from fcuc_case.scheduling.diagnosis import check_capacity
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.task import BASELINES
 from fcuc_case.solving.methods import PYOMO_LOCK, choose_method
+from fcuc_case.solving.watch import watching
 from fcuc_case.storage.files import PathLike
 from fcuc_case.studies.batch import (
     Outcome,
@@ -60,7 +61,7 @@ def schedule(
     options : Options, optional
         The price of shedding or a cap on it, curtailment, the method and its limits.
     runner : Runner, optional
-        Where a named estimator is fitted.
+        Where a named estimator is fitted, and whether a long solve shows how it stands.
     extend : callable, optional
         ``extend(model)`` adds linear rows and variables of your own to the model that
         `build_model` returns, and costs to ``model.cost.expr``. The audit still runs.
@@ -73,6 +74,7 @@ def schedule(
     Returns
     -------
     Schedule
+        After Ctrl-C in a solve of more than 2 s, the best so far, with the status ``interrupted``.
 
     Raises
     ------
@@ -102,7 +104,8 @@ def schedule(
     task = _task(island, day, case, estimator, options, runner, extend, start)
     if write_model is not None:
         export.write_model(_model_of(task), write_model)
-    result = solve_day(task)
+    with watching(options.time_limit_s, progress=bool(runner and runner.progress)):
+        result = solve_day(task)
     warn_of([result])
     return result
 

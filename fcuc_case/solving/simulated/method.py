@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from fcuc_case.dynamics.labels import simulated_shedding
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Plan
 from fcuc_case.solving.points import points_of
-from fcuc_case.solving.simulated.periods import Dispatches, Periods, running_eur
+from fcuc_case.solving.simulated.periods import Periods, running_eur
 from fcuc_case.solving.simulated.planner import Planner, all_starts_eur
 from fcuc_case.solving.simulated.polish import COARSE, FINE
 from fcuc_case.solving.simulated.ramps import nearest_within_ramps
@@ -50,8 +50,9 @@ class Judged:
 class Loop:
     """The simulator in the loop. It keeps every plan that it judges, so it may stop at any time."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, on_judged: Callable[[], None]) -> None:
         self.problem = problem
+        self.on_judged = on_judged
         self.by_relays = problem.island.settings.shedding == "relays"
         self.judged: list[Judged] = []
         self.planners: list[Planner] = []
@@ -76,15 +77,15 @@ class Loop:
             offered=bool(shedding.holds.all()) or not self.by_relays,
         )
         self.judged.append(judged)
+        self.on_judged()
         return judged
 
     def start_from(self, plan: Plan, strength: float | None = None) -> None:
         """Take in a plan, which may break the ramps but no other rule."""
         usual = RELAY_STRENGTH if self.by_relays else 1.0
         day = Periods(self.problem, plan, strength or usual)
-        rows: Dispatches | None = day.of_plan(plan)
-        if Rule.RAMPS in self.problem.rules:
-            rows = nearest_within_ramps(day, day.of_plan(plan))
+        given = day.of_plan(plan)
+        rows = nearest_within_ramps(day, given) if Rule.RAMPS in self.problem.rules else given
         if rows is None:
             return
         self.judge(day.as_plan(rows))
@@ -121,6 +122,7 @@ class Loop:
         if rows is None or depth == QUICK:
             return
         for steps in (COARSE, FINE):
-            rows = planner.polished(rows, shed_eur_mw, steps, effort)
-            self.judge(planner.day.as_plan(rows))
+            if effort.left_s() > 0:
+                rows = planner.polished(rows, shed_eur_mw, steps, effort)
+                self.judge(planner.day.as_plan(rows))
         self.cut_short |= effort.left_s() <= 0

@@ -1,6 +1,7 @@
 """The search against the simulator, judged by brute force, SciPy's integrator and the audit."""
 
 import itertools
+import signal
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,8 @@ import fcuc_case as fc
 from fcuc_case.dynamics.labels import simulated_shedding, with_shedding
 from fcuc_case.scheduling.audit import audit
 from fcuc_case.scheduling.clock import Clocked
+from fcuc_case.solving import watch
+from fcuc_case.solving.methods import solve
 from fcuc_case.solving.simulated import planner, table
 from fcuc_case.studies.days import build_model
 from fcuc_case.studies.prices import shedding_curve
@@ -254,8 +257,9 @@ def test_the_curve_and_the_sweep_follow_brute_force(small, every_day, one_core):
 
 def test_ctrl_c_keeps_the_best_so_far_but_ends_a_batch(small, one_core, monkeypatch, tmp_path):
     def press(*_):
-        raise KeyboardInterrupt
+        signal.raise_signal(signal.SIGINT)
 
+    monkeypatch.setattr(watch, "QUIET_S", 0.0)
     monkeypatch.setattr(table.Table, "explore", press)
     found = search(small)
     assert found.status == "interrupted"
@@ -263,6 +267,17 @@ def test_ctrl_c_keeps_the_best_so_far_but_ends_a_batch(small, one_core, monkeypa
     assert fc.load_schedule(tmp_path / "s.json").status == "interrupted"
     with pytest.raises(KeyboardInterrupt):
         fc.seasons(small, "simulator", cases=["III"], runner=one_core)
+
+
+def test_ctrl_c_marks_a_learned_schedule_too(small, monkeypatch):
+    def pressed(problem, method, effort):
+        found, method = solve(problem, method, effort)
+        signal.raise_signal(signal.SIGINT)
+        return replace(found, bound_eur=0.0), method
+
+    monkeypatch.setattr(watch, "QUIET_S", 0.0)
+    monkeypatch.setattr("fcuc_case.scheduling.day.solve", pressed)
+    assert fc.schedule(small, None, "III", tobit()).status == "interrupted"
 
 
 def test_a_search_with_no_time_says_so(small):

@@ -28,6 +28,7 @@ from .formulation.builder import Formulation as Formulation
 from .formulation.program import Program as Program
 from .formulation.program import Size as Size
 from .formulation.program import Switches as Switches
+from .inputs.choices import Choice as Choice
 from .operations import clip as clip
 from .operations import maximum as maximum
 from .operations import minimum as minimum

@@ -10,16 +10,15 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Literal
 
-import numpy as np
-
 from cl_toolkit.backends.base import backend_for
 from cl_toolkit.constraints.base import LearnedConstraint
-from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.converters.registry import convert
-from cl_toolkit.errors import InputError, UnknownModelError, UnsupportedModelError
+from cl_toolkit.errors import InputError, UnknownModelError
 from cl_toolkit.formulation.builder import Formulation
 from cl_toolkit.formulation.program import Size
+from cl_toolkit.inputs.choices import code_categories
 from cl_toolkit.inputs.reading import arrange_inputs, declare_inputs, read_cells
+from cl_toolkit.outputs import Head, Request
 from cl_toolkit.verification import Promise, Verification
 
 _SIDES = {"==": 0, ">=": 1, "<=": -1}
@@ -38,6 +37,11 @@ class Embedding:
         Numbers of new variables, binaries and constraints.
     constraint : LearnedConstraint or None
         What was embedded. None if gurobi-machinelearning did the work.
+    output_kind : {"prediction", "probability", "log-odds", "score"}
+        What `output` is. A sum of log-odds or of scores is no expected number of successes.
+    error_bound : float
+        The proven limit on the distance from each output to the model's own value. It is 0 for
+        an exact embedding, and otherwise at most the tolerance.
     """
 
     output: Any = field(repr=False)
@@ -45,6 +49,8 @@ class Embedding:
     constraint: LearnedConstraint | None = field(repr=False)
     _verify: Callable[[float, Any], Verification] = field(repr=False)
     _remove: Callable[[], None] | None = field(repr=False)
+    output_kind: str = "prediction"
+    error_bound: float = 0.0
 
     def verify(self, tolerance: float = 1e-5, *, result: Any = None) -> Verification:
         """Compare the solver's solution with the original model's ``predict``.
@@ -54,7 +60,7 @@ class Embedding:
         Parameters
         ----------
         tolerance : float
-            The relative error up to which the result counts as passed.
+            The relative error up to which the result counts as passed, beyond `error_bound`.
         result : SolveResult, optional
             For MathOpt, whose models hold no solution: what ``mathopt.solve`` returned.
 
@@ -102,13 +108,17 @@ def embed(
     bounds: Any = None,
     sense: Literal["==", ">=", "<="] = "==",
     name: str | None = None,
+    output: Literal["score", "probability"] | None = None,
+    tolerance: float | None = None,
+    label: Any = None,
     probability: float | None = None,
     margin: float | None = None,
     tighten: bool | None = None,
 ) -> Embedding:
     """Add variables to a solver model that equal a fitted model's predictions.
 
-    The formulation is exact, or the call is refused and leaves the model as it was.
+    The formulation is exact, or within an error that you ask for, or the call is refused and
+    leaves the model as it was.
 
     Parameters
     ----------
@@ -118,9 +128,9 @@ def embed(
     predictor : fitted model or LearnedConstraint
         Anything that `convert` accepts. On gurobipy, also what only gurobi-machinelearning does.
     inputs : array_like, frame, series or mapping
-        One row or a table of variables, affine expressions and numbers. Labelled features are
-        matched to the predictor's names, and labelled rows to each other. The variables' bounds
-        are read now, so do not widen them afterwards.
+        One row or a table of variables, affine expressions, numbers, categories and `Choice`
+        objects. Labelled features are matched to the predictor's names, and labelled rows to each
+        other. The variables' bounds are read now, so do not widen them afterwards.
     bounds : tuple or mapping, optional
         ``(lower, upper)``, each broadcastable to (rows, inputs), or a mapping from feature name to
         ``(lower, upper)``. Rows enforce them where they are tighter than the variables imply.
@@ -130,9 +140,19 @@ def embed(
         binaries for a convex model. ``"<="`` is the mirror image.
     name : str, optional
         Name of the Pyomo block, or prefix of the new variables' names.
+    output : {"score", "probability"}, optional
+        By default a classifier gives its score, such as the log-odds, and any other model its
+        prediction. ``"probability"`` gives that of class 1: exactly for trees and forests, and
+        otherwise within `tolerance`, or 0.001 without one. ``"score"`` gives the exact value
+        before a model's link, such as the logarithm of a Poisson model's prediction.
+    tolerance : float, optional
+        The absolute error that each output may have, where the model has a non-linear link.
+    label : class or sequence of classes, optional
+        Require that the classifier predicts this class, in every row or row by row. Its score
+        must lead by 1e-4, so a tie does not count.
     probability : float, optional
-        For a binary classifier: require class 1 with at least this probability in every row. With
-        or without it, the output is the classifier's score.
+        For a binary classifier: require class 1 with at least this probability in every row.
+        This is exact, whatever the output is.
     margin : float, optional
         Keep continuous inputs this far from every tree split, on both sides. By default they may
         reach the threshold itself, and keep 1e-5 from it on the other side, or less if their
@@ -144,12 +164,13 @@ def embed(
     Returns
     -------
     Embedding
-        With ``output``, ``size``, ``verify()`` and ``remove()``.
+        With ``output``, ``output_kind``, ``error_bound``, ``size``, ``verify()`` and ``remove()``.
 
     Raises
     ------
     UnsupportedModelError
-        If the predictor has no exact formulation, or the model has no backend.
+        If the predictor has no exact formulation and no tolerance applies, or the model has no
+        backend.
     UnboundedInputError
         If the formulation needs a bound that an input lacks.
     InputError
@@ -158,52 +179,72 @@ def embed(
     Warns
     -----
     UserWarning
-        If an input's scale is beyond what a solver can resolve at a tree's splits.
+        If an input's scale is beyond what a solver can resolve at a tree's splits, or if
+        `tolerance` is given for a classifier whose output stays the log-odds.
     """
     if sense not in _SIDES:
         raise InputError(f'sense must be "==", ">=" or "<=", not {sense!r}.')
     side = _SIDES[sense]
     backend = backend_for(model)
+    has_categories = False
     try:
         constraint = convert(predictor)
-        formulation = Formulation(margin, tighten, backend.precise)
-        table = arrange_inputs(backend, inputs, constraint.n_inputs, constraint.feature_names)
-        given = read_cells(backend, table, constraint.feature_names)
-        features = declare_inputs(backend, formulation, table, given, bounds)
-        cutoff = None if probability is None else _cutoff(constraint, probability, side)
-        values = constraint.formulate(formulation, features, np.full(constraint.n_outputs, side))
+        names = constraint.feature_names
+        formulation = Formulation(margin, tighten, backend.precise, backend.resolution)
+        table = arrange_inputs(backend, inputs, constraint.n_inputs, names, constraint._unread)
+        request = Request.of(
+            Head.of(predictor, constraint),
+            table,
+            side=side,
+            output=output,
+            tolerance=tolerance,
+            probability=probability,
+            label=label,
+        )
+        coded = code_categories(backend, table, constraint)
+        has_categories = bool(constraint._categories or coded.options)
+        given = read_cells(backend, coded, names)
+        features = declare_inputs(backend, formulation, table, coded, given, bounds)
+        values, error_bound = request.formulate(formulation, features)
     except UnknownModelError as refusal:  # also a polynomial that multiplies two decisions
-        if not hasattr(model, "addGenConstrMax"):
+        if has_categories or not hasattr(model, "addGenConstrMax"):
             raise
         from cl_toolkit.gurobi_bridge.delegation import delegate
 
-        options = (bounds, probability, margin, tighten, side or None)
+        options = (bounds, output, tolerance, label, probability, margin, tighten, side or None)
         plain = all(option is None for option in options)
-        output, size, check, remove = delegate(backend, predictor, inputs, name, plain, refusal)
-        return Embedding(output, size, None, check, remove)
-    if values.shape != (features.shape[0], constraint.n_outputs):
-        raise UnsupportedModelError(
-            f"{type(constraint).__name__}.formulate() gave shape {values.shape}, "
-            "not (rows, outputs)."
+        outputs, size, check, remove = delegate(backend, predictor, inputs, name, plain, refusal)
+        return Embedding(outputs, size, None, check, remove)
+    if tolerance is not None and output is None and request.kind == "log-odds":
+        formulation._warnings.append(
+            "The output is the log-odds, which is exact. For tolerance= to apply, pass "
+            'output="probability".'
         )
-    if cutoff is not None:
-        formulation.constrain(values, lower=cutoff)
     program = formulation._finish(values, side)
     for message in dict.fromkeys(formulation._warnings):
         warnings.warn(message, stacklevel=2)
     with _collector_paused():
-        output = backend.write(program, given.terms.variables, name)
+        outputs = backend.write(program, given.terms.variables, name)
     promise = Promise(
         backend=backend,
         given=given,
+        coded=coded,
         features=features,
         predictor=predictor,
         constraint=constraint,
-        side=side,
-        probability=probability,
+        request=request,
+        error_bound=error_bound,
         splits=program.switches is not None,
     )
-    return Embedding(output, backend.size(program), constraint, promise.verify, backend.remove)
+    return Embedding(
+        output=outputs,
+        size=backend.size(program),
+        constraint=constraint,
+        _verify=promise.verify,
+        _remove=backend.remove,
+        output_kind=request.kind,
+        error_bound=error_bound,
+    )
 
 
 @contextmanager
@@ -216,11 +257,3 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
-
-
-def _cutoff(constraint: LearnedConstraint, probability: float, side: int) -> float:
-    if not isinstance(constraint, ClassifierConstraint):
-        raise InputError("probability= is for binary classifiers, and this model is not one.")
-    if side > 0:
-        raise InputError('probability= needs sense "==" or "<=": with ">=" any row would pass.')
-    return constraint.cutoff(probability)

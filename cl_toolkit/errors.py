@@ -9,6 +9,12 @@ class InputError(ToolkitError):
     """An argument has the wrong shape, names or values."""
 
 
+class MissingFeaturesError(InputError):
+    """Labelled inputs lack some of a model's features, which `missing` names."""
+
+    missing: tuple[str, ...] = ()
+
+
 class UnboundedInputError(InputError):
     """An exact formulation needs a finite bound that an input does not have."""
 

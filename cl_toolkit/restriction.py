@@ -52,7 +52,7 @@ def restrict(
     model : fitted model or LearnedConstraint
         Anything that `convert` accepts. A classifier gives its score.
     origin, direction : array_like of shape (lines, inputs)
-        The lines. Either may be one row for all of them.
+        The lines. Either may be one row for all of them. A category has the direction 0.
     lower, upper : float or array_like of shape (lines,)
         The finite range of ``s`` on each line. It may be a single point.
 
@@ -76,9 +76,9 @@ def restrict(
     if constraint.n_outputs != 1:
         raise InputError(f"restrict needs a model with one output, not {constraint.n_outputs}.")
     rows = Alignment("lines")
-    points, rates = constraint._tables(rows, origin, direction)
-    points = fields.floats(points, "origin")
-    rates = fields.floats(rates, "direction")
+    points, rates = constraint._cells(rows, origin, direction)
+    points = fields.floats(constraint._numbers(points), "origin")
+    rates = fields.floats(fields.typed(rates, float), "direction")
     start = _one_a_line(lower, "lower", rows)
     end = _one_a_line(upper, "upper", rows)
     sizes = {len(points), len(rates), start.size, end.size} - {1}

@@ -10,11 +10,12 @@ import numpy as np
 
 from cl_toolkit.backends.base import Backend, unsolved
 from cl_toolkit.constraints.base import LearnedConstraint
-from cl_toolkit.constraints.classifier import ClassifierConstraint
-from cl_toolkit.converters.registry import original_prediction
+from cl_toolkit.converters.registry import original_classes, original_prediction
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Affine, Floats, Mask
+from cl_toolkit.inputs.choices import Coded
 from cl_toolkit.inputs.reading import Inputs
+from cl_toolkit.outputs import Request
 
 # The share of an input's range that a solver's rounding stays under.
 _ROUNDING = 1e-12
@@ -36,6 +37,11 @@ _BROKEN = (
     "integers were not relaxed, and that the last solve succeeded. If the inputs' bounds are far "
     "wider than their values, tighten them and embed again."
 )
+_OTHER_CLASS = (
+    "The scores are right, but the model predicts another class. If the two are nearly tied, "
+    "tighten the solver's tolerances, or add a row on the output that asks for a greater lead. "
+    "Otherwise check that none of the embedding's rows was changed or removed."
+)
 _ACROSS = (
     "An input lies right beside a split, and the output is that of the other side. Embed "
     "again with margin=1e-5, which keeps that distance on both sides of every split, or "
@@ -48,31 +54,37 @@ class Verification:
     """A solution beside the original model's own prediction.
 
     For a classifier with probabilities, `output` and `predicted` are probabilities of class 1.
+    For any other model with a link, they are its predictions, after that link.
 
     Attributes
     ----------
     max_error : float
         The greatest of `errors`.
     passed : bool
-        Whether every error is at most ``tolerance * (1 + abs(predicted))``.
+        Whether every error is at most ``tolerance * (1 + abs(predicted))``, beyond the
+        embedding's ``error_bound``.
     inputs : numpy.ndarray of shape (rows, inputs)
-        The inputs in the solution.
+        The inputs in the solution. If any is text, these are objects, with the chosen categories.
     output, predicted : numpy.ndarray of shape (rows, outputs)
         The outputs in the solution, and what the model predicts for those inputs.
     errors : numpy.ndarray of shape (rows,)
         For each row, the largest miss: between output and prediction (on the forbidden side only,
-        for a one-sided embedding), under the required probability, or outside a region.
+        for a one-sided embedding), under the required probability, or outside a region. It is 1
+        if the model predicts another class than ``label=``.
     advice : str
         After a failure, its likely cause and the cure. Otherwise empty.
+    labels : numpy.ndarray of shape (rows,) or None
+        With ``label=``, the class that the model predicts for each row; None where it is a tie.
     """
 
     max_error: float
     passed: bool
-    inputs: Floats
+    inputs: np.ndarray
     output: Floats
     predicted: Floats
     errors: Floats
     advice: str = ""
+    labels: np.ndarray | None = None
 
     def __repr__(self) -> str:
         advice = f", advice={self.advice!r}" if self.advice else ""
@@ -83,14 +95,25 @@ class Verification:
 
     @classmethod
     def _of(
-        cls, inputs: Floats, output: Floats, predicted: Floats, misses: Floats, tolerance: float
+        cls,
+        inputs: Floats,
+        output: Floats,
+        predicted: Floats,
+        misses: Floats,
+        tolerance: float,
+        allowed: Floats | float = 0.0,
     ) -> Verification:
-        """Summarise misses. Their first columns belong to the outputs, any others to a region."""
+        """Summarise misses. Their first columns belong to the outputs, any others to a region.
+
+        The outputs may miss by what is `allowed`, besides the tolerance.
+        """
         scale = np.ones_like(misses)
         scale[:, : predicted.shape[1]] += np.abs(np.nan_to_num(predicted))
         errors = misses.max(axis=1, initial=0.0)
-        passed = bool((misses <= tolerance * scale).all())
-        small = (misses <= _LARGE * scale).all()
+        beyond = misses.copy()
+        beyond[:, : predicted.shape[1]] -= allowed
+        passed = bool((beyond <= tolerance * scale).all())
+        small = (beyond <= _LARGE * scale).all()
         advice = "" if passed else _TOLERANCES if small else _BROKEN
         return cls(float(errors.max()), passed, inputs, output, predicted, errors, advice)
 
@@ -111,40 +134,75 @@ class Promise:
 
     backend: Backend
     given: Inputs
+    coded: Coded
     features: Affine  # the inputs, with the bounds that were read
     predictor: Any
     constraint: LearnedConstraint
-    side: int
-    probability: float | None
+    request: Request
+    error_bound: float
     splits: bool  # whether the prediction jumps within those bounds
 
     def verify(self, tolerance: float, result: Any) -> Verification:
         """Measure how far the solution is from keeping the promise, and explain a failure."""
         self.backend.use_result(result)
         solved, outputs = self.backend.solution(self.given.terms.variables)
-        inputs, changed = self.given.values(self.backend, solved)
-        if not np.isfinite(inputs).all():
+        values, changed = self.given.values(self.backend, solved)
+        if not np.isfinite(values).all():
             raise unsolved()
+        inputs, spelled = self.coded.solution(values)
         output = np.reshape(outputs, (len(inputs), self.constraint.n_outputs))
-        verdict = self._measure(self.predictor, inputs, output, tolerance)
+        verdict = self._measure(self.predictor, inputs, output, tolerance, spelled)
+        if not verdict:
+            advice = self.backend.advice() or (changed.any() and changed_input(self.given, changed))
+            verdict = replace(verdict, advice=advice or self._advice(verdict, output, tolerance))
+        if self.request.labels is not None:
+            verdict = self._with_labels(verdict, spelled)
         if verdict:
             self._warn_of_wider_bounds()
-            return verdict
-        advice = self.backend.advice() or (changed.any() and changed_input(self.given, changed))
-        return replace(verdict, advice=advice or self._advice(verdict, output, tolerance))
+        return verdict if spelled is None else replace(verdict, inputs=spelled)
 
     def _measure(
-        self, judge: Any, inputs: Floats, output: Floats, tolerance: float
+        self,
+        judge: Any,
+        inputs: Floats,
+        output: Floats,
+        tolerance: float,
+        spelled: np.ndarray | None = None,
     ) -> Verification:
-        predicted = original_prediction(judge, self.constraint, inputs)
-        if isinstance(self.constraint, ClassifierConstraint):
-            output = self.constraint._unlink(output)
+        predicted = original_prediction(judge, self.constraint, inputs, spelled)
+        side = self.request.side
+        allowed: Floats | float = self.error_bound
+        link = self.request.head.link
+        if link and not self.request.through_link:
+            ends = link.evaluate(np.stack([output - allowed, output + allowed]))
+            output = link.evaluate(output)
+            allowed = np.abs(ends - output).max(axis=0)
+            side *= link.direction
         excess = output - predicted
-        misses = np.maximum(-self.side * excess, 0.0) if self.side else np.abs(excess)
-        if self.probability is not None:
-            misses = np.maximum(misses, self.probability - predicted)
-        misses = np.column_stack([misses, self.constraint.violation(inputs)])
-        return Verification._of(inputs, output, predicted, misses, tolerance)
+        misses = [np.maximum(-side * excess, 0.0) if side else np.abs(excess)]
+        if self.request.probability is not None:
+            misses.append(np.maximum(self.request.probability - predicted, 0.0))
+        misses.append(self.constraint.violation(inputs))
+        return Verification._of(
+            inputs, output, predicted, np.column_stack(misses), tolerance, allowed
+        )
+
+    def _with_labels(self, verdict: Verification, spelled: np.ndarray | None) -> Verification:
+        """Ask the model for its classes, and fail the rows that have another than was required."""
+        head = self.request.head
+        places = original_classes(self.predictor, self.constraint, verdict.inputs, spelled)
+        if places is None:
+            places = head.winners(verdict.predicted)
+        wrong = places != self.request.labels
+        errors = np.maximum(verdict.errors, wrong)
+        return replace(
+            verdict,
+            max_error=float(errors.max()),
+            passed=verdict.passed and not wrong.any(),
+            errors=errors,
+            advice=verdict.advice or (_OTHER_CLASS if wrong.any() else ""),
+            labels=np.array([*(head.classes or ()), None], dtype=object)[places],
+        )
 
     def _warn_of_wider_bounds(self) -> None:
         """The embedding still holds the inputs to their old bounds, and no error shows it."""
@@ -196,6 +254,7 @@ class Promise:
         reach = np.maximum(_BESIDE * np.minimum(width, 1.0), _SLACK * width)
         point = failure.inputs[worst[0]]
         reach = np.maximum(reach, _PRINTED * np.abs(point))
+        reach[list(self.constraint._categories)] = 0.0
         to_zero = np.where(np.abs(point) < reach, -point, 0.0)  # zero may have a leaf of its own
         nudged = point + np.vstack([np.diag(step) for step in (reach, -reach, to_zero)])
         outputs = np.repeat(output[worst], len(nudged), axis=0)

@@ -37,12 +37,15 @@ class Backend(ABC):
     ----------
     precise : bool
         Whether the solver is known to round little, so that inputs may come closer to a split.
+    resolution : float
+        The share of a value by which the solver may round it when it reports the solution.
     row_labels : list of sequences
         Each way in which the inputs label their rows, in the order of the outputs. `embed` sets it
         before `write`.
     """
 
     precise = False
+    resolution = 0.0
     row_labels: Sequence[Sequence[Hashable]] = ()
 
     def __init__(self, model: Any) -> None:

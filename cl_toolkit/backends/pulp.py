@@ -24,6 +24,9 @@ _SOLVED = (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
 class PulpBackend(base.Backend):
     """Writes a program row by row. A variable joins a problem when a row first uses it."""
 
+    # CBC, the default solver, reports eight digits, and so rounds by up to 5e-8 of a value.
+    resolution = 6e-8
+
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self._by_name = {variable.name: variable for variable in model.variables()}

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.category_splits import split_on_sets
 from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.encoding import EncodingConstraint, composed
 from cl_toolkit.constraints.extreme import ExtremeConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.multiclass import MulticlassConstraint
@@ -37,7 +39,7 @@ def named(model: Any, names: Any) -> LearnedConstraint:
 
 
 def after(step: LearnedConstraint, model: LearnedConstraint) -> LearnedConstraint:
-    """Put a step in front of a model. Trees absorb a scaler, so that their splits stay exact."""
+    """Put a step in front of a model. Trees absorb scalers and encoders, to keep splits exact."""
     names = step.feature_names
     if isinstance(model, ClassifierConstraint | MulticlassConstraint):
         return replace(model, score=after(step, model.score), feature_names=names)
@@ -45,12 +47,17 @@ def after(step: LearnedConstraint, model: LearnedConstraint) -> LearnedConstrain
         head = after(step, model.steps[0])
         heads = head.steps if isinstance(head, ChainConstraint) else (head,)
         return ChainConstraint((*heads, *model.steps[1:]), names)
-    if isinstance(step, ScalingConstraint):
+    if isinstance(step, ScalingConstraint) and isinstance(model, TreeConstraint):
+        return absorb(step, model)
+    if isinstance(step, EncodingConstraint):
         if isinstance(model, TreeConstraint):
-            return absorb(step, model)
-        if isinstance(model, ParallelConstraint | ExtremeConstraint):
-            parts = [after(step, part) for part in model.parts]
-            return replace(model, parts=parts, feature_names=names)
+            return split_on_sets(step, model)
+        if isinstance(model, EncodingConstraint) and (both := composed(step, model)):
+            return both
+    absorbable = isinstance(step, ScalingConstraint | EncodingConstraint)
+    if absorbable and isinstance(model, ParallelConstraint | ExtremeConstraint):
+        parts = [after(step, part) for part in model.parts]
+        return replace(model, parts=parts, feature_names=names)
     if isinstance(step, TreeConstraint) and isinstance(model, LinearConstraint):
         return named(mix([step], [model.weights], model.intercept), names)
     if isinstance(step, PolynomialConstraint) and isinstance(model, LinearConstraint):

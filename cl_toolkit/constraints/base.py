@@ -5,12 +5,14 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cl_toolkit.constraints import fields
+from cl_toolkit.constraints.categories import Categories, feature_label, is_no_number
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Affine, Floats, Indices
@@ -43,13 +45,19 @@ class LearnedConstraint(ABC):
         @property
         def feature_names(self) -> tuple[str, ...] | None: ...  # noqa: D102
 
+    @property
+    def input_categories(self) -> dict[str | int, tuple[Any, ...]]:
+        """The categories of each input that has some, by name, or without names by position."""
+        keys = self.feature_names or range(self.n_inputs)
+        return {keys[at]: self._categories[at].values for at in sorted(self._categories)}
+
     def predict(self, X: Any) -> Floats:
         """Predict for one row or a table.
 
         Parameters
         ----------
         X : array_like, frame or mapping, of shape (rows, inputs)
-            Finite numbers. Named columns are matched to `feature_names`.
+            Finite numbers, and categories. Named columns are matched to `feature_names`.
 
         Returns
         -------
@@ -70,7 +78,8 @@ class LearnedConstraint(ABC):
         Parameters
         ----------
         lower, upper : array_like of shape (rows, inputs)
-            One box for each row. Either may be one row or one number.
+            One box for each row. Either may be one row or one number. Text spans its categories in
+            sorted order, and a number in place of text stands for any category.
 
         Returns
         -------
@@ -84,7 +93,9 @@ class LearnedConstraint(ABC):
         """
         row = (1, self.n_inputs)
         ends = [np.full(row, end) if np.isscalar(end) else end for end in (lower, upper)]
-        low, high = self._tables(Alignment("rows of lower and upper"), *ends)
+        cells = self._cells(Alignment("rows of lower and upper"), *ends)
+        low = self._numbers(cells[0], open_end=-np.inf)
+        high = self._numbers(cells[1], open_end=np.inf)
         if len({len(low), len(high)} - {1}) > 1:
             raise InputError(f"lower has {len(low)} rows, but upper has {len(high)}.")
         low, high = np.broadcast_arrays(
@@ -154,13 +165,52 @@ class LearnedConstraint(ABC):
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def _table(self, values: Any) -> Floats:
-        return fields.table(values, self.n_inputs, self.feature_names, float)
+    @cached_property
+    def _categories(self) -> dict[int, Categories]:
+        """The inputs that are categories, by position."""
+        from cl_toolkit.constraints.columns import categories_of  # it imports the families
 
-    def _tables(self, rows: Alignment, *tables: Any) -> list[Floats]:
+        return categories_of(self, {})
+
+    @cached_property
+    def _unread(self) -> frozenset[int]:
+        """The inputs that the model drops. They may hold anything, or be left out."""
+        from cl_toolkit.constraints.columns import read_by
+
+        return frozenset(np.flatnonzero(~read_by(self)).tolist())
+
+    def _table(self, values: Any) -> Floats:
+        table = arrange(values, self.n_inputs, self.feature_names, optional=self._unread)
+        return self._numbers(table.cells)
+
+    def _cells(self, rows: Alignment, *tables: Any) -> list[np.ndarray]:
         """Read tables that belong together, with their labelled rows in one order."""
-        arranged = [arrange(each, self.n_inputs, self.feature_names) for each in tables]
-        return [fields.typed(cells, float) for cells in in_step(arranged, rows)]
+        width, names = self.n_inputs, self.feature_names
+        return in_step(
+            [arrange(each, width, names, optional=self._unread) for each in tables], rows
+        )
+
+    def _numbers(self, cells: np.ndarray, open_end: float | None = None) -> Floats:
+        """Turn cells into numbers, and categories into their codes.
+
+        If the cells are one side of a box, `open_end` replaces a number that stands for text.
+        """
+        unread = list(self._unread)
+        if unread and (cells.dtype.kind not in "biuf" or np.isnan(cells[:, unread]).any()):
+            cells = cells.astype(object)
+            for feature in unread:
+                cells[[is_no_number(cell) for cell in cells[:, feature]], feature] = 0.0
+        if self._categories:
+            cells = cells.astype(object)
+        for feature, known in self._categories.items():
+            if open_end is not None and not known.is_text:
+                continue
+            label = feature_label(self.feature_names, feature)
+            cells[:, feature] = [
+                known.code(cell, label) if open_end is None or isinstance(cell, str) else open_end
+                for cell in cells[:, feature]
+            ]
+        return fields.typed(cells, float)
 
 
 Family = TypeVar("Family", bound=type[LearnedConstraint])

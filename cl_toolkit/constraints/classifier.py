@@ -44,12 +44,15 @@ class ClassifierConstraint(Composition):
         Names of the inputs. By default those of the score.
     classes : sequence of str or of numbers, optional
         The labels of class 0 and class 1. By default 0 and 1.
+    threshold : float
+        The probability above which the model predicts class 1.
     """
 
     score: LearnedConstraint
     link: str | None = "logit"
     feature_names: Any = None
     classes: Any = None
+    threshold: float = 0.5
 
     def __post_init__(self) -> None:
         chain = ChainConstraint([self.score], self.feature_names)
@@ -57,6 +60,8 @@ class ClassifierConstraint(Composition):
             raise InputError(
                 'A classifier has one score, and the link "logit", "identity" or None.'
             )
+        if not 0 < self.threshold < 1:
+            raise InputError(f"threshold must lie between 0 and 1, not at {self.threshold}.")
         self._set(**chain.to_dict(), classes=class_labels(self.classes, 2))
 
     @property
@@ -84,7 +89,7 @@ class ClassifierConstraint(Composition):
         """
         if self.link is None:
             raise InputError(
-                "This classifier gives no probabilities. Embed it without probability= and "
+                "This classifier gives no probabilities. Pass label= in place of probability=, or "
                 "constrain its output, the decision function: class 1 is where that is positive."
             )
         if self.link == "identity" and 0 <= probability <= 1:

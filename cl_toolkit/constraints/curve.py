@@ -101,34 +101,9 @@ class CurveConstraint(LearnedConstraint):
     def formulate(self, formulation: Formulation, inputs: Affine, sense: Indices) -> Affine:
         formulation.require_bounds(inputs)
         self._require_defined(inputs.lower, inputs.upper)
-        rows = inputs.shape[0]
-        corners = self._corners(inputs.lower, inputs.upper)
-        widths = np.diff(corners, axis=1)
-        row, piece = np.nonzero(widths > 0)
+        widths = np.diff(self._corners(inputs.lower, inputs.upper), axis=1)
         first = self._at(inputs.lower[:, 0])
-        if not row.size:
-            return Affine.of(first)
-
-        fill = formulation.variables(np.zeros(len(row)), 1.0)
-        width = widths[row, piece]
-        unfilled = inputs[:, 0] - inputs.lower[:, 0] - (fill * width).sum_by(row, rows)
-        formulation.constrain(unfilled[np.unique(row)], 0.0, 0.0)
-
-        slope = self._slopes[piece]
-        joints = np.flatnonzero(np.diff(row) == 0)
-        bends = slope[joints + 1] - slope[joints]
-        # Filling a convex curve out of order only raises it, which a one-sided output allows.
-        harmless = ((bends == 0) | (bends * sense > 0)).all(axis=1)
-        joints = joints[np.isin(row[joints], row[joints[~harmless]])]
-        full = formulation.binaries(len(joints))
-        formulation.constrain(fill[joints] - full, lower=0.0)
-        formulation.constrain(full - fill[joints + 1], lower=0.0)
-
-        entry, output = np.nonzero(slope)
-        rise = slope[entry, output] * width[entry]
-        place = (row[entry] * self.n_outputs + output, entry)
-        rises = sparse.csr_array((rise, place), shape=(first.size, len(row)))
-        heights = fill.combine(rises).reshape(*first.shape) + first
+        heights = fill_pieces(formulation, inputs[:, 0], widths, self._slopes, first, sense)
         return heights.within(*self.bound(inputs.lower, inputs.upper))
 
     def trace(self, segments: Segments) -> Segments:
@@ -153,3 +128,44 @@ class CurveConstraint(LearnedConstraint):
                 f"{reached.max():g}. Bound the input to that range, or refit with "
                 'out_of_bounds="clip" (isotonic regression) or extrapolation="constant" (splines).'
             )
+
+
+def fill_pieces(
+    formulation: Formulation,
+    x: Affine,
+    widths: Floats,
+    slopes: Floats,
+    first: Floats,
+    sense: Indices,
+) -> Affine:
+    """Return curves of the vector `x`, as (rows, outputs), that are `first` at its lower bounds.
+
+    `widths` is (rows, pieces). `slopes` broadcasts to (rows, pieces, outputs), and `sense` to the
+    shape of `first`.
+    """
+    rows, outputs = first.shape
+    row, piece = np.nonzero(widths > 0)
+    if not row.size:
+        return Affine.of(first)
+
+    fill = formulation.variables(np.zeros(len(row)), 1.0)
+    width = widths[row, piece]
+    unfilled = x - x.lower - (fill * width).sum_by(row, rows)
+    formulation.constrain(unfilled[np.unique(row)], 0.0, 0.0)
+
+    slope = np.broadcast_to(slopes, (*widths.shape, outputs))[row, piece]
+    joints = np.flatnonzero(np.diff(row) == 0)
+    bends = slope[joints + 1] - slope[joints]
+    sides = np.broadcast_to(sense, first.shape)[row[joints]]
+    # Filling a convex curve out of order only raises it, which a one-sided output allows.
+    harmless = ((bends == 0) | (bends * sides > 0)).all(axis=1)
+    joints = joints[np.isin(row[joints], row[joints[~harmless]])]
+    full = formulation.binaries(len(joints))
+    formulation.constrain(fill[joints] - full, lower=0.0)
+    formulation.constrain(full - fill[joints + 1], lower=0.0)
+
+    entry, output = np.nonzero(slope)
+    rise = slope[entry, output] * width[entry]
+    place = (row[entry] * outputs + output, entry)
+    rises = sparse.csr_array((rise, place), shape=(first.size, len(row)))
+    return fill.combine(rises).reshape(*first.shape) + first

@@ -8,7 +8,6 @@ import numpy as np
 
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Floats, Indices
-from cl_toolkit.tables.arranging import arrange
 from cl_toolkit.tables.labels import positions as positions
 
 
@@ -75,11 +74,6 @@ def names(value: Any, n_inputs: int) -> tuple[str, ...] | None:
     ):
         raise InputError(f"feature_names must be {n_inputs} distinct strings, one for each input.")
     return tuple(map(str, given))
-
-
-def table(values: Any, n_inputs: int, feature_names: tuple[str, ...] | None, dtype: Any) -> Any:
-    """Arrange one row or a table as (rows, inputs), by name where both sides have names."""
-    return typed(arrange(values, n_inputs, feature_names).cells, dtype)
 
 
 def typed(cells: np.ndarray, dtype: Any) -> Any:

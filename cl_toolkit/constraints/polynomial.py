@@ -81,7 +81,8 @@ class PolynomialConstraint(LearnedConstraint):
             raise NonlinearTermError(
                 f"The polynomial term {self._spell(term)} multiplies two decisions in row {row}, "
                 "so it is not linear. Make all but one factor numbers or binaries, refit with "
-                "SplineTransformer(degree=1), trees or a ReLU network, or use a gurobipy model."
+                "SplineTransformer(degree=1), trees or a ReLU network, or use a gurobipy model "
+                "for a pipeline without categories."
             )
 
         terms = Affine.of(np.ones(degree.shape))

@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.categories import Categories
 from cl_toolkit.constraints.chain import Composition
 from cl_toolkit.constraints.curve import CurveConstraint
+from cl_toolkit.constraints.encoding import EncodingConstraint
 from cl_toolkit.constraints.extreme import ExtremeConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.link import LinkConstraint
 from cl_toolkit.constraints.parallel import ParallelConstraint
 from cl_toolkit.constraints.scaling import ScalingConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
@@ -26,6 +29,8 @@ def probe_points(constraint: LearnedConstraint) -> Floats:
     points = _fill(_telling(constraint, None, rng), rng)
     # Libraries treat zero apart: as missing, or as absent from a sparse matrix.
     points[-4:] *= rng.uniform(size=points[-4:].shape) < 0.5
+    for feature, known in constraint._categories.items():
+        points[:, feature] = _among(known, rng)
     return points[constraint.violation(points) == 0]
 
 
@@ -60,6 +65,14 @@ def _telling(part: LearnedConstraint, wanted: Floats | None, rng: np.random.Gene
         points[:, 0] = _between(part.knots, rng)
         if part.closed:
             points = points.clip(part.knots[0], part.knots[-1])
+    elif isinstance(part, EncodingConstraint):
+        if wanted is not None:
+            points[:, list(part.passed.values())] = wanted[:, list(part.passed)]
+        for lookup in part.lookups:
+            points[:, lookup.column] = _among(lookup.categories, rng)
+    elif isinstance(part, LinkConstraint):
+        # Scores on which every link is defined, and neither flat nor huge.
+        points = rng.uniform(0.2 if part.function == "power" else -2.0, 2.0, points.shape)
     elif isinstance(part, ScalingConstraint):
         scaled = _fill(np.full((ROWS, part.n_outputs), np.nan) if wanted is None else wanted, rng)
         points[:, part.columns] = (scaled - part.add) / part.multiply * part.divide + part.subtract
@@ -71,6 +84,14 @@ def _telling(part: LearnedConstraint, wanted: Floats | None, rng: np.random.Gene
         start[::2] += (missed @ np.linalg.pinv(part.weights, rcond=1e-6).T)[::2]
         points = start
     return points
+
+
+def _among(known: Categories, rng: np.random.Generator) -> Floats:
+    """Draw as many different categories as fit, and once an unseen one if the model takes it."""
+    codes = rng.permutation(np.resize(rng.permutation(known.codes), ROWS))
+    if known.takes_others:
+        codes[rng.integers(ROWS)] = known.unseen_code
+    return codes
 
 
 def _between(marks: Floats, rng: np.random.Generator) -> Floats:

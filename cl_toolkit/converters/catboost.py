@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ import catboost
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.link import linked
 from cl_toolkit.converters import common
 from cl_toolkit.converters.registry import register_converter
 
@@ -25,7 +28,7 @@ _LINKS = {
     "MultiClassOneVsAll": "logit",
 }
 # A CatBoostRegressor with one of these predicts the exponential of a score.
-_EXPONENTIAL = ("Poisson", "Tweedie", "RMSEWithUncertainty")
+_EXPONENTIAL = ("Poisson", "Tweedie")
 
 
 def _model(model: Any) -> LearnedConstraint:
@@ -38,7 +41,8 @@ def _model(model: Any) -> LearnedConstraint:
     loss = _loss(model)
     if loss in ("MultiLogloss", "MultiCrossEntropy"):
         raise common.multilabel(model)
-    if loss in _EXPONENTIAL and isinstance(model, catboost.CatBoostRegressor):
+    is_regressor = isinstance(model, catboost.CatBoostRegressor)
+    if is_regressor and loss == "RMSEWithUncertainty":
         raise common.nonlinear_link(model, f"loss_function={loss!r}")
 
     dump = _dump(model)
@@ -53,11 +57,16 @@ def _model(model: Any) -> LearnedConstraint:
         trees, n_inputs=len(names), intercept=bias, feature_names=None if unnamed else names
     )
     score = common.rounding_to_float32(total)
+    if is_regressor and loss in _EXPONENTIAL:
+        return linked(score, "exp")
     if loss not in _LINKS and not isinstance(model, catboost.CatBoostClassifier):
         return score
     link = _LINKS.get(loss, "logit" if score.n_outputs == 1 else "softmax")
     labels = model.classes_ if len(model.classes_) else None
-    return common.classifier(score, link, labels)
+    constraint = common.classifier(score, link, labels)
+    if isinstance(constraint, ClassifierConstraint) and hasattr(model, "get_probability_threshold"):
+        return replace(constraint, threshold=model.get_probability_threshold())
+    return constraint
 
 
 def _loss(model: Any) -> str:

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.categories import Categories, is_missing
 from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.encoding import Lookup
+from cl_toolkit.constraints.link import linked
 from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
 from cl_toolkit.constraints.tree.cuts import for_float32
-from cl_toolkit.errors import UnsupportedModelError
+from cl_toolkit.errors import InputError, UnsupportedModelError
 
 
 def refuse(model: Any, cause: str, cure: str) -> UnsupportedModelError:
@@ -32,18 +35,34 @@ def multilabel(model: Any) -> UnsupportedModelError:
 
 
 def categorical(model: Any) -> UnsupportedModelError:
-    """Build the error for trees that split on categories."""
-    cure = "Refit on dense columns of 0 and 1, as from pandas.get_dummies, and pass those as inputs"
-    return refuse(model, "has categorical splits", cure)
+    """Build the error for trees whose splits on categories cannot be read."""
+    cure = (
+        "Declare no feature as categorical, refit behind a OneHotEncoder or a TargetEncoder, and "
+        "embed that pipeline"
+    )
+    return refuse(model, "has categorical features that cannot be read from it", cure)
+
+
+def categories_of(model: Any, values: Sequence[Any], **flags: bool) -> Categories:
+    """Check a fitted model's categories. A missing value is none, since no input is missing."""
+    try:
+        return Categories(tuple(value for value in values if not is_missing(value)), **flags)
+    except InputError:
+        cause = "has a feature whose categories are not all text or finite numbers"
+        raise refuse(model, cause, "Refit with that column as text, by astype(str)") from None
+
+
+def numbered(column: int, known: Categories) -> Lookup:
+    """Give each category its place in the model's own order. Any other comes after the last."""
+    return Lookup(column, known, np.arange(len(known) + known.takes_others, dtype=float)[:, None])
 
 
 def nonlinear_link(model: Any, link: str) -> UnsupportedModelError:
-    """Build the error for a prediction that is a non-linear function of the score."""
+    """Build the error for a prediction that is an unknown function of the score."""
     return refuse(
         model,
-        f"predicts through a non-linear link ({link})",
-        "Refit with an identity link or a squared error, if need be on the logarithm of the "
-        "target, which is then the output",
+        f"predicts through a non-linear link ({link}) that is not supported",
+        "Refit with an identity link, or with a logarithm or a logit, which embed with tolerance=",
     )
 
 
@@ -72,13 +91,11 @@ def check_objective(
 ) -> LearnedConstraint:
     """Require a classifier's objective of a boosted classifier, and any other of a regressor."""
     classifies = isinstance(constraint, ClassifierConstraint | MulticlassConstraint)
+    if isinstance(constraint, ClassifierConstraint) and not is_classifier:
+        return linked(constraint.score, "logistic")
     if classifies and not is_classifier:
-        raise refuse(
-            model,
-            f"predicts through a non-linear link (objective={model.objective!r})",
-            "Embed its Booster, whose output is the log-odds and which takes probability=, "
-            "or refit it as a classifier",
-        )
+        cause = f"is a regressor of several classes (objective={model.objective!r})"
+        raise refuse(model, cause, "Embed its Booster, or refit it as a classifier")
     if is_classifier and not classifies:
         cure = "Embed its Booster, whose output is the raw score, or refit with its default one"
         raise refuse(model, "has no logistic objective", cure)

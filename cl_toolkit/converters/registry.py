@@ -14,11 +14,12 @@ import numpy as np
 
 from cl_toolkit import converters
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.categories import spelled_out
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.converters._proof import MismatchError, prove
 from cl_toolkit.errors import UnknownModelError, UnsupportedModelError
-from cl_toolkit.formulation.affine import Floats
+from cl_toolkit.formulation.affine import Floats, Indices
 
 # Each module here is named after its library, and loads when a model of it first appears.
 _LIBRARIES = frozenset(
@@ -80,7 +81,8 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
     LearnedConstraint
         Plain data with the same predictions. A binary classifier gives a `ClassifierConstraint`,
         whose one output is its score: the log-odds, for a logistic model. Any other classifier
-        gives a `MulticlassConstraint`, with one score for each class.
+        gives a `MulticlassConstraint`, with one score for each class. A model with a link, such as
+        a Poisson regression, keeps it: `embed` then needs a tolerance.
 
     Raises
     ------
@@ -134,23 +136,65 @@ def _check_options(name: str, converter: Callable[..., Any], options: dict[str, 
             ) from None
 
 
-def original_prediction(model: Any, constraint: LearnedConstraint, x: Floats) -> Floats:
+def original_prediction(
+    model: Any, constraint: LearnedConstraint, x: Floats, spelled: np.ndarray | None = None
+) -> Floats:
     """Ask the fitted model itself, as (rows, outputs).
 
-    A binary classifier gives its probability, if it has one, and any other its scores.
+    A binary classifier gives its probability, if it has one, and any other its scores. `spelled`
+    holds the inputs with their own categories, where `x` holds codes.
     """
     if isinstance(model, LearnedConstraint):
         values = model.evaluate(x)
         return model._unlink(values) if isinstance(model, ClassifierConstraint) else values
-    return _ask(model, constraint, x, {})
+    return _ask(model, constraint, x, {}, spelled)
 
 
-def _ask(model: Any, constraint: LearnedConstraint, x: Floats, options: dict[str, Any]) -> Floats:
-    table: Any = x.copy()  # a transformer with copy=False writes into its input
-    if constraint.feature_names is not None:
-        import pandas as pd
+def original_classes(
+    model: Any, constraint: LearnedConstraint, x: Floats, spelled: np.ndarray | None = None
+) -> Indices | None:
+    """Ask a classifier for each row's place among its classes. None if it predicts only scores."""
+    scores_apart = hasattr(model, "predict_proba") or hasattr(model, "decision_function")
+    if not (scores_apart and hasattr(model, "classes_") and hasattr(model, "predict")):
+        return None
+    labels = np.reshape(model.predict(_as_fitted(constraint, x, spelled)), (len(x), 1))
+    matches = labels == np.asarray(model.classes_)
+    return np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
 
-        table = pd.DataFrame(table, columns=list(constraint.feature_names))
+
+def _as_fitted(constraint: LearnedConstraint, x: Floats, spelled: np.ndarray | None) -> Any:
+    """Build the kind of table that the model was fitted on."""
+    categories = constraint._categories
+    names = constraint.feature_names
+    if categories and spelled is None:
+        spelled = spelled_out(x, categories)
+    if names is None and not any(known.as_dtype for known in categories.values()):
+        has_text = any(known.is_text for known in categories.values())
+        if spelled is None or not has_text:
+            return x.copy()  # a transformer with copy=False writes into its input
+        return np.where(np.isin(np.arange(x.shape[1]), list(categories)), spelled, x)
+
+    import pandas as pd
+
+    frame = pd.DataFrame(x.copy(), columns=None if names is None else list(names))
+    for feature, known in categories.items():
+        cells = known.spell(x[:, feature]) if not known.is_text else np.asarray(spelled)[:, feature]
+        if known.as_dtype:
+            column = pd.Series(pd.Categorical(cells, categories=list(known.values)))
+        else:
+            column = pd.Series(cells, dtype=object if known.is_text else None)
+        frame[frame.columns[feature]] = column
+    return frame
+
+
+def _ask(
+    model: Any,
+    constraint: LearnedConstraint,
+    x: Floats,
+    options: dict[str, Any],
+    spelled: np.ndarray | None = None,
+) -> Floats:
+    table = _as_fitted(constraint, x, spelled)
     entry = None if hasattr(model, "to_constraint") else _find(model)
     if entry and entry.predict:
         values = entry.predict(model, table, **options)

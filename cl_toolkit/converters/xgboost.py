@@ -1,6 +1,7 @@
 """Converters for XGBoost. Importing this registers them.
 
-XGBoost rounds inputs to float32 and goes left on ``x < threshold``.
+XGBoost rounds inputs to float32 and goes left on ``x < threshold``. At a split on categories,
+those that it lists go right.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ import inspect
 import json
 import warnings
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,12 @@ import xgboost
 from scipy.special import softmax
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.categories import Categories
+from cl_toolkit.constraints.category_splits import split_on_sets
+from cl_toolkit.constraints.chain import ChainConstraint
+from cl_toolkit.constraints.encoding import EncodingConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.link import linked
 from cl_toolkit.constraints.tree.cuts import for_float32
 from cl_toolkit.converters import common
 from cl_toolkit.converters.registry import register_converter
@@ -35,6 +42,7 @@ _IDENTITY = {
     "rank:pairwise",
 }
 _LOGISTIC = {"binary:logistic", "reg:logistic"}
+_EXPONENTIAL = {"count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "survival:aft"}
 _SOFTMAX = {"multi:softprob", "multi:softmax"}
 # To part a column of ones from its missing values, a split goes just past 2 or just under 0.
 _PAST_ONES = np.array([2 + 1e-5, 2 + 1e-6, -1e-5, -1e-6])
@@ -66,13 +74,17 @@ def _booster(booster: Any, iteration_range: tuple[int, int] | None = None) -> Le
     if objective in _SOFTMAX:
         outputs = int(settings["num_class"])
         return common.classifier(_class_scores(booster, learner, width, outputs), "softmax")
-    if objective not in _IDENTITY | _LOGISTIC:
+    if objective not in _IDENTITY | _LOGISTIC | _EXPONENTIAL:
         raise common.nonlinear_link(booster, f"objective={objective!r}")
     start = _single(np.ravel(json.loads(settings["base_score"])))
     if objective in _LOGISTIC:
         start = np.log(start) - np.log1p(-start)  # it is stored as a probability
+    elif objective in _EXPONENTIAL:
+        start = np.log(start)
 
     score = _score(booster, learner["gradient_booster"], width, outputs, start)
+    if objective in _EXPONENTIAL:
+        return linked(score, "exp")
     return common.classifier(score, "logit") if objective in _LOGISTIC else score
 
 
@@ -81,8 +93,15 @@ def _class_scores(booster: Any, learner: Any, width: int, classes: int) -> Learn
     score: Any = _score(booster, learner["gradient_booster"], width, classes, 0.0)
     zero = np.zeros((1, width))
     table = xgboost.DMatrix(zero, feature_names=booster.feature_names)
-    start = booster.predict(table, output_margin=True)[0] - score.evaluate(zero)[0]
-    return replace(score, intercept=score.intercept + start)
+    at_zero = booster.predict(table, output_margin=True)[0]
+    if not isinstance(score, ChainConstraint):
+        return replace(score, intercept=score.intercept + at_zero - score.evaluate(zero)[0])
+    encoding, trees = score.steps
+    first = np.zeros((1, width))  # to XGBoost, 0 is the first category
+    for lookup in encoding.lookups:
+        first[0, lookup.column] = lookup.categories.codes[0]
+    trees = replace(trees, intercept=at_zero - score.evaluate(first)[0])
+    return replace(score, steps=(encoding, trees))
 
 
 def _score(booster: Any, dump: Any, width: int, outputs: int, start: Any) -> LearnedConstraint:
@@ -97,12 +116,50 @@ def _score(booster: Any, dump: Any, width: int, outputs: int, start: Any) -> Lea
         return LinearConstraint(np.zeros((outputs, width)), start, names)
     drops = dump.get("weight_drop") or model.get("weight_drop") or [1.0] * len(model["trees"])
     members = zip(model["trees"], model["tree_info"], _single(drops), strict=True)
-    arrays = [_tree(booster, tree, output, outputs, weight) for tree, output, weight in members]
+    arrays = [_tree(tree, output, outputs, weight) for tree, output, weight in members]
+    listed = [codes for tree in arrays for codes in tree.pop("listed")]
     total = common.join_trees(
         arrays, n_inputs=width, intercept=start, strict=True, feature_names=names
     )
     _warn_if_fitted_on_sparse(total)
-    return replace(total, threshold=for_float32(total.threshold, strict=True))
+    total = replace(total, threshold=for_float32(total.threshold, strict=True))
+    if "c" not in (booster.feature_types or ()) and not any(listed):
+        return total
+    return _on_categories(booster, model.get("cats", {}).get("enc", []), total, listed)
+
+
+def _on_categories(
+    booster: Any, stored: list[Any], trees: Any, listed: list[list[int]]
+) -> LearnedConstraint:
+    """Put the categories in front of trees, whose nodes have `listed` the codes that go right."""
+    nodes = [node for node, codes in enumerate(listed) if codes]
+    greatest = {at: 0 for at, kind in enumerate(booster.feature_types or ()) if kind == "c"}
+    for node in nodes:
+        feature = int(trees.feature[node])
+        greatest[feature] = max(greatest.get(feature, 0), *listed[node])
+
+    blocks: list[Any] = list(range(trees.n_inputs))
+    for feature, code in greatest.items():
+        if stored and stored[feature]["values"]:
+            known = common.categories_of(booster, _names(booster, stored[feature]), as_dtype=True)
+        else:  # it was fitted on codes, or by a version that keeps no more than those
+            known = Categories(tuple(range(code + 1)), takes_others=True)
+        blocks[feature] = common.numbered(feature, known)
+    sets = {node: np.isin(blocks[trees.feature[node]].table[:, 0], listed[node]) for node in nodes}
+    encoding = EncodingConstraint(trees.n_inputs, blocks, trees.feature_names)
+    return split_on_sets(encoding, trees, sets)
+
+
+def _names(booster: Any, stored: dict[str, Any]) -> list[Any]:
+    """Read one feature's categories: numbers, or text that stands end to end as bytes."""
+    if "offsets" not in stored:
+        return stored["values"]
+    if not all(0 <= byte < 128 for byte in stored["values"]):
+        # It counts characters and stores bytes, so it cuts such names in the wrong places.
+        cause = "does not keep the names of categories with letters outside ASCII"
+        raise common.refuse(booster, cause, "Rename them, or refit behind an OrdinalEncoder")
+    text = bytes(stored["values"]).decode()
+    return [text[start:end] for start, end in pairwise(stored["offsets"])]
 
 
 def _warn_if_fitted_on_sparse(trees: Any) -> None:
@@ -125,9 +182,7 @@ def _warn_if_fitted_on_sparse(trees: Any) -> None:
     )
 
 
-def _tree(booster: Any, tree: Any, output: int, outputs: int, weight: float) -> dict[str, Any]:
-    if any(tree["split_type"]) or "c" in (booster.feature_types or ()):
-        raise common.categorical(booster)
+def _tree(tree: Any, output: int, outputs: int, weight: float) -> dict[str, Any]:
     left, right = np.array(tree["left_children"]), np.array(tree["right_children"])
     numbers = _single(tree["split_conditions"])  # thresholds at splits, values at leaves
     value = np.zeros((len(left), outputs))
@@ -146,7 +201,12 @@ def _tree(booster: Any, tree: Any, output: int, outputs: int, weight: float) -> 
     place = np.zeros(len(left), dtype=int)
     place[kept] = np.arange(len(kept))
     split = left[kept] >= 0
+    spans = zip(tree["categories_segments"], tree["categories_sizes"], strict=True)
+    codes = [tree["categories"][start : start + size] for start, size in spans]
+    listed = dict(zip(tree["categories_nodes"], codes, strict=True))
+    numbers[[node for node in listed if left[node] >= 0]] = 0.0  # some versions leave NaN there
     return {
+        "listed": [listed.get(node, []) if left[node] >= 0 else [] for node in kept],
         "left": np.where(split, place[left[kept]], -1),
         "right": np.where(split, place[right[kept]], -1),
         "feature": np.where(split, np.array(tree["split_indices"])[kept], 0),
@@ -168,7 +228,7 @@ def _estimator(model: Any, iteration_range: tuple[int, int] | None = None) -> Le
 
 
 def _predict(booster: Any, table: Any, **options: Any) -> Any:
-    matrix = xgboost.DMatrix(table)
+    matrix = xgboost.DMatrix(table, enable_categorical=True)
     if json.loads(booster.save_config())["learner"]["objective"]["name"] == "multi:softmax":
         # With this objective, predict() gives only the label.
         return softmax(booster.predict(matrix, output_margin=True, **options), axis=1)

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from cl_toolkit.errors import InputError, UnboundedInputError
 from cl_toolkit.formulation.affine import Affine, Floats, Mask, widen
+from cl_toolkit.formulation.choices import Choices
 from cl_toolkit.formulation.program import Program, Switches
 from cl_toolkit.formulation.rescaling import DROPPED, SMALL, rescale
 
@@ -31,16 +32,26 @@ class Formulation:
         Whether to tighten bounds by linear programs. By default the family chooses.
     precise : bool
         Whether the solver is known to round little, so that inputs may come closer to a jump.
+    resolution : float
+        The share of a value by which the solver may round it when it reports the solution.
     """
 
     def __init__(
-        self, margin: float | None = None, tighten: bool | None = None, precise: bool = False
+        self,
+        margin: float | None = None,
+        tighten: bool | None = None,
+        precise: bool = False,
+        resolution: float = 0.0,
     ) -> None:
         if margin is not None and not 0 <= margin < np.inf:
             raise InputError(f"margin must be a finite number of at least 0, not {margin}.")
         self.margin = margin
         self.tighten = tighten
         self.precise = precise
+        self.resolution = resolution
+        self.tolerance: float | None = None  # the error that each link may have, if any
+        self._error = 0.0  # the greatest that one has
+        self._choices = Choices()
         self._lower = np.empty(0)
         self._upper = np.empty(0)
         self._integer = np.empty(0, dtype=bool)

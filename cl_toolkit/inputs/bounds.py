@@ -43,9 +43,14 @@ def enforce_bounds(
     return inputs.within(*(np.clip(end, inputs.lower, inputs.upper) for end in (lower, upper)))
 
 
-def read_bounds(bounds: Any, table: Table, unpack: Unpack) -> tuple[Floats, Floats]:
-    """Spread (lower, upper), or a mapping from feature to (lower, upper), over the table."""
-    reader = _Reader(table, unpack)
+def read_bounds(
+    bounds: Any, table: Table, unpack: Unpack, text: Sequence[int] = ()
+) -> tuple[Floats, Floats]:
+    """Spread (lower, upper), or a mapping from feature to (lower, upper), over the table.
+
+    The features in `text` have no order, so they take no bounds.
+    """
+    reader = _Reader(table, unpack, text)
     by_feature = reader.pairs_by_feature(bounds)
     if by_feature is not None:
         pairs = {feature: _pair(pair) for feature, pair in by_feature.items()}
@@ -54,7 +59,7 @@ def read_bounds(bounds: Any, table: Table, unpack: Unpack) -> tuple[Floats, Floa
         return reader.columns(lower, -np.inf), reader.columns(upper, np.inf)
     lower, upper = _pair(bounds)
     ends = reader.side(lower, -np.inf), reader.side(upper, np.inf)
-    if table.cells.shape[1] == 2:
+    if table.cells.shape[1] == 2 and not text:
         _refuse_pairs_by_feature([lower, upper], isinstance(bounds, tuple))
     return ends
 
@@ -62,7 +67,8 @@ def read_bounds(bounds: Any, table: Table, unpack: Unpack) -> tuple[Floats, Floa
 class _Reader:
     """Matches the sides of the bounds to the rows and features of the inputs."""
 
-    def __init__(self, table: Table, unpack: Unpack) -> None:
+    def __init__(self, table: Table, unpack: Unpack, text: Sequence[int]) -> None:
+        self.text = list(text)
         self.named = table.named
         self.shape = table.cells.shape
         self.features = table.features or Axis(range(self.shape[1]))
@@ -106,12 +112,18 @@ class _Reader:
             return self.columns(dict(zip(features.labels, columns, strict=True)), missing)
         if features is not None and len(features) > 1 and not features.counts:
             Alignment("features of the inputs and of bounds=", [self.features]).order(features)
-        return _numbers(self._in_order(array.values, rows), missing, self.shape)
+        cells = self._in_order(array.values, rows)
+        if self.text:
+            cells = fields.shaped(cells, self.shape, "bounds=").astype(object)
+            cells[:, self.text] = None
+        return _numbers(cells, missing, self.shape)
 
     def columns(self, columns: Any, missing: float) -> Floats:
         """Read one side from a mapping of features, each to a number or to one number a row."""
         ends = np.full(self.shape, missing)
         for place, values in zip(self._places(list(columns)), columns.values(), strict=True):
+            if place in self.text:
+                continue
             column = read(values, self.unpack).flat()
             ordered = self._in_order(column.values, column.axes[0])
             ends[:, place] = _numbers(ordered, missing, self.shape[:1])

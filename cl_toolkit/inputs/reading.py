@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from cl_toolkit.backends.base import Backend
+from cl_toolkit.constraints.categories import feature_label
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Affine, Floats, Mask
 from cl_toolkit.formulation.builder import Formulation
 from cl_toolkit.inputs.bounds import enforce_bounds, read_bounds
+from cl_toolkit.inputs.choices import Coded
 from cl_toolkit.inputs.expressions import Domains, Terms, is_number, read_domains, split_cells
 from cl_toolkit.tables.arranging import Table, arrange
 
@@ -65,33 +67,44 @@ class Inputs:
 
 
 def arrange_inputs(
-    backend: Backend, inputs: Any, width: int | None, names: Sequence[str] | None
+    backend: Backend,
+    inputs: Any,
+    width: int | None,
+    names: Sequence[str] | None,
+    optional: Collection[int] = (),
 ) -> Table:
     """Arrange any container as cells, whatever they hold, in the model's order of features."""
-    table = arrange(inputs, width, names, backend.unpack)
+    table = arrange(inputs, width, names, backend.unpack, optional)
     if not len(table.cells):
         raise InputError("The inputs have no rows. Pass at least one.")
     backend.row_labels = [axis.labels for axis in table.rows.known]
     return table
 
 
-def read_cells(backend: Backend, table: Table, names: Sequence[str] | None) -> Inputs:
+def read_cells(backend: Backend, table: Table | Coded, names: Sequence[str] | None) -> Inputs:
     """Read cells that are numbers, variables or affine expressions."""
-    labels = [f"feature {name!r}" for name in names or range(table.cells.shape[1])]
+    features = table.features if isinstance(table, Coded) else range(table.cells.shape[1])
+    labels = [feature_label(names, feature) for feature in features]
     terms = split_cells(backend, table.cells, labels)
     return Inputs(table.cells, labels, terms, read_domains(backend, terms.variables))
 
 
 def declare_inputs(
-    backend: Backend, formulation: Formulation, table: Table, given: Inputs, bounds: Any
+    backend: Backend,
+    formulation: Formulation,
+    table: Table,
+    coded: Coded,
+    given: Inputs,
+    bounds: Any,
 ) -> Affine:
     """Declare the inputs in a formulation, with the rows that enforce the given bounds."""
     terms, domains = given.terms, given.domains
     pinned = cache(lambda: backend.pinned(terms.variables))
     variables = formulation._start(domains.lower, domains.upper, domains.integer, pinned)
     expressions = variables.combine(terms.matrix).reshape(*given.cells.shape) + terms.constant
+    expressions = coded.declare(formulation, expressions, given.labels)
     if bounds is not None:
-        lower, upper = read_bounds(bounds, table, backend.unpack)
+        lower, upper = read_bounds(bounds, table, backend.unpack, coded.text)
         expressions = enforce_bounds(formulation, expressions, lower, upper, given.labels)
     formulation._label(expressions, given.labels)
     return expressions

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cl_toolkit.errors import InputError
+from cl_toolkit.errors import InputError, MissingFeaturesError
 from cl_toolkit.tables.containers import (
     Columns,
     Labelled,
@@ -47,14 +47,32 @@ class Table:
     named: bool = False
 
 
-def arrange(values: Any, width: int | None, names: Names, unpack: Unpack = unchanged) -> Table:
+def arrange(
+    values: Any,
+    width: int | None,
+    names: Names,
+    unpack: Unpack = unchanged,
+    optional: Collection[int] = (),
+) -> Table:
     """Read one row or a table for a model of `width` features, which may have `names`.
 
-    `unpack` opens a modelling library's own containers. A `width` of None accepts any.
+    `unpack` opens a modelling library's own containers. A `width` of None accepts any. Labelled
+    inputs may leave out the `optional` features, which are then 0.
     """
     if holds_plain_rows(values):
         values = np.array(values)  # a long list is slow to search for labels
-    table = _arrange(opened(values, unpack), width, names, unpack)
+    values = opened(values, unpack)
+    try:
+        table = _arrange(values, width, names, unpack)
+    except MissingFeaturesError as error:
+        absent = [at for at in optional if names and names[at] in error.missing]
+        if not names or not 0 < len(absent) < len(names):
+            raise
+        present = [at for at in range(len(names)) if at not in absent]
+        table = arrange(values, len(present), [names[at] for at in present], unpack)
+        cells = np.zeros((len(table.cells), len(names)), dtype=object)
+        cells[:, present] = table.cells
+        table = replace(table, cells=cells)
     if width is not None and table.cells.shape[1] != width:
         raise _misfit(width, table.cells.shape)
     _refuse_shuffled_numbers(table.features)

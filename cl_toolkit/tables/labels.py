@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
-from cl_toolkit.errors import InputError
+from cl_toolkit.errors import InputError, MissingFeaturesError
 
 _SHOWN = 4  # labels to quote in a message
 
@@ -157,10 +157,12 @@ def positions(wanted: Sequence[str], given: Sequence[Any]) -> list[int]:
     given = spelled_as(wanted, list(given))
     missing = [name for name in wanted if name not in given]
     if missing:
-        raise InputError(
+        error = MissingFeaturesError(
             f"The inputs lack the features {missing}: they have {given}. Rename them, or pass an "
             f"unlabelled array in the order {list(wanted)}."
         )
+        error.missing = tuple(missing)
+        raise error
     repeated = [name for name in wanted if given.count(name) > 1]
     if repeated:
         raise InputError(f"The inputs have several columns named {repeated}. Keep one of each.")

@@ -10,7 +10,9 @@ import pytest
 PAGES = Path(__file__).parents[2] / "docs" / "library"
 
 
-@pytest.mark.parametrize("page", ["embedding", "extending", "families", "storage"])
+@pytest.mark.parametrize(
+    "page", ["embedding", "categories", "classifiers", "extending", "families", "storage"]
+)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (PAGES / f"{page}.md").read_text(), re.DOTALL)

@@ -30,6 +30,8 @@ VERSION_1 = {
 VERSION_2 = {
     "extreme": [5.0],
     "curve": [7.0],
+    "encoding": [1.0, 0.5, 3.0],
+    "link": [0.5, 1.0],
     "polynomial": [2.0, 4.0],
     "multiclass": [2.0, 1.0, -3.0],
 }
@@ -67,6 +69,10 @@ def test_version_1_files_still_load(kind):
 def test_version_2_files_load(kind):
     constraint = cl.load(FILES / f"{kind}.v2.json")
     assert np.ravel(constraint.predict([2, 1][: constraint.n_inputs])).tolist() == VERSION_2[kind]
+
+
+def test_text_categories_are_stored():
+    assert cl.load(FILES / "text.v2.json").predict(["east", "west"]).tolist() == [4.0, 1.5]
 
 
 def test_classes_are_stored_and_have_a_default():

@@ -15,6 +15,8 @@ MARGIN = 1e-5
 GRID = 2.0**-33
 # Smaller units would bring the margin down to that 1e-9.
 _LEAST_UNIT = 2.0**-10
+# A step back of more than this share of an input's range would cost a visible part of the optimum.
+_GREATEST_SHARE = 1e-6
 
 _SIGN = np.uint64(1 << 63)
 
@@ -81,6 +83,7 @@ def limits(
     span: Floats,
     margin: float | None = None,
     precise: bool = False,
+    resolution: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Return the greatest value allowed left of each cut, and the least allowed right of it.
 
@@ -91,12 +94,14 @@ def limits(
 
     A `precise` solver rounds little on short ranges, so it steps back less from the closed side.
     That matters, since presolve magnifies the step until a value on the threshold is infeasible.
+    A solver that reports values to a relative `resolution` steps back by that much too.
     """
     grid = GRID * (unit(span / 2**9) if precise else unit(span))
     with np.errstate(invalid="ignore", over="ignore"):
         scale = np.zeros(group.max(initial=0) + 1)
         np.maximum.at(scale, group, np.where(np.abs(cut) < 1e20, np.abs(cut), 0.0))
-        rounding = _rounding(scale[group], span, precise)
+        reported = np.minimum(resolution * np.abs(cut), _GREATEST_SHARE * span)
+        rounding = np.maximum(_rounding(scale[group], span, precise), reported)
         step = np.maximum(np.maximum(grid, margin or 0.0), rounding)
         gap = step if margin is not None else np.maximum(MARGIN * unit(span), step)
         left = np.floor((cut - np.where(closed_right, gap, step)) / grid) * grid

@@ -72,7 +72,9 @@ def place(formulation: Formulation, inputs: Affine, leaves: Leaves, whole: Mask)
     pinned = formulation.pinned(inputs).ravel()[position]
     for point, distance in ((lower, gap / 2), (upper, gap / 2), (pinned, gap)):
         closed_right = np.where(np.abs(point - cut) < distance, point > cut, closed_right)
-    left, right = cuts.limits(position, cut, closed_right, span, margin, formulation.precise)
+    left, right = cuts.limits(
+        position, cut, closed_right, span, margin, formulation.precise, formulation.resolution
+    )
     left = np.where((left < pinned) & (pinned <= cut), pinned, left)
     right = np.where((cut < pinned) & (pinned < right), pinned, right)
     left = np.where(whole[position], cut, np.maximum(left, lower))

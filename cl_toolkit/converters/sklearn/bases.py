@@ -21,8 +21,8 @@ from cl_toolkit.formulation.affine import Floats
 _OVERSHOOT = 1e-6
 
 
-def transform(transformer: Any, x: Floats) -> Floats:
-    """Run a transformer on unnamed numbers, whatever container it returns."""
+def transform(transformer: Any, x: np.ndarray) -> Floats:
+    """Run a transformer on an unnamed table, whatever container it returns."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "X does not have valid feature names")
         values = transformer.transform(x)

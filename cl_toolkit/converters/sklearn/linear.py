@@ -14,6 +14,7 @@ from sklearn.linear_model._base import LinearModel
 
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.link import linked
 from cl_toolkit.constraints.network import NetworkConstraint
 from cl_toolkit.converters.common import classifier, multilabel, nonlinear_link, refuse
 from cl_toolkit.converters.registry import read
@@ -29,8 +30,10 @@ def _pls(model: Any) -> LinearConstraint:
     return LinearConstraint(model.coef_, model.intercept_ - model.coef_ @ model._x_mean)
 
 
-def _glm(model: Any) -> LinearConstraint:
+def _glm(model: Any) -> LearnedConstraint:
     link = type(model._base_loss.link).__name__
+    if link == "LogLink":
+        return linked(_line(model), "exp")
     if link != "IdentityLink":
         raise nonlinear_link(model, link)
     return _line(model)
@@ -70,7 +73,7 @@ def _constant(model: Any) -> LinearConstraint:
 def _network(model: Any) -> LearnedConstraint:
     if is_classifier(model) and model.n_outputs_ != 1 and model.out_activation_ != "softmax":
         raise multilabel(model)
-    if not is_classifier(model) and model.out_activation_ != "identity":
+    if not is_classifier(model) and model.out_activation_ not in ("identity", "exp"):
         raise nonlinear_link(model, model.out_activation_)
     score: LearnedConstraint
     if model.activation == "identity" or len(model.coefs_) == 1:
@@ -83,7 +86,9 @@ def _network(model: Any) -> LearnedConstraint:
     else:
         cause = f"has the activation {model.activation!r}, which is not piecewise linear"
         raise refuse(model, cause, 'Refit with activation="relu"')
-    return classifier(score, "softmax") if is_classifier(model) else score
+    if is_classifier(model):
+        return classifier(score, "softmax")
+    return linked(score, "exp") if model.out_activation_ == "exp" else score
 
 
 CONVERTERS: dict[type, Callable[[Any], Any]] = {

@@ -22,13 +22,13 @@ def _pipeline(pipeline: Any, **options: Any) -> LearnedConstraint:
     front = Pipeline(pipeline.steps[:-1])
     last = pipeline.steps[-1][1]
     stages = transformers.stages(front)
-    model = read(last, **options)
     if transformers.gives_sparse(front) and _holds_xgboost(last):
         raise refuse(
             pipeline,
             "hands XGBoost a sparse matrix, in which it takes every zero for a missing value",
             'Refit on dense data: encode="onehot-dense", sparse_output=False or sparse_threshold=0',
         )
+    model = read(last, **options)
     # Only the step that sees the raw inputs knows their names, even if it changes nothing.
     known = (getattr(leaf, "feature_names_in_", None) for leaf in transformers.first_leaves(front))
     names = next((each for each in known if each is not None), None)
@@ -51,8 +51,9 @@ def _search(search: Any, **options: Any) -> LearnedConstraint:
 def _scaled_target(model: Any) -> LearnedConstraint:
     if not hasattr(model, "regressor_"):
         raise unfitted(model)
-    undone = transformers.inverse_stages(model.transformer_)
-    return ChainConstraint([read(model.regressor_), *undone])
+    regressor = read(model.regressor_)
+    undone = transformers.inverse_stages(model.transformer_, regressor.n_outputs)
+    return ChainConstraint([regressor, *undone])
 
 
 CONVERTERS: dict[type, Callable[..., Any]] = {

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn import cross_decomposition, decomposition, impute, preprocessing, random_projection
 from sklearn.compose import ColumnTransformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -16,14 +17,17 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from cl_toolkit.constraints.algebra import identity, in_series
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.categories import is_missing
 from cl_toolkit.constraints.clipping import ClipConstraint
+from cl_toolkit.constraints.encoding import EncodingConstraint, side_by_side
 from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.link import LinkConstraint
 from cl_toolkit.constraints.parallel import ParallelConstraint
 from cl_toolkit.constraints.polynomial import PolynomialConstraint
 from cl_toolkit.constraints.scaling import OPERATIONS, ScalingConstraint
 from cl_toolkit.converters.common import refuse, unfitted
 from cl_toolkit.converters.registry import refuse_overrides
-from cl_toolkit.converters.sklearn import bases
+from cl_toolkit.converters.sklearn import bases, encoders
 from cl_toolkit.errors import UnknownModelError
 from cl_toolkit.formulation.affine import Floats
 
@@ -54,6 +58,16 @@ _SCALERS = (
     preprocessing.MaxAbsScaler,
 )
 
+# A target's function and its inverse, which is the named link of a multiple of the score.
+_TARGET_FUNCTIONS = (
+    (np.log, np.exp, "exp", 1.0),
+    (np.log2, np.exp2, "exp", np.log(2.0)),
+    (np.log10, special.exp10, "exp", np.log(10.0)),
+    (np.log1p, np.expm1, "expm1", 1.0),
+    (special.logit, special.expit, "logistic", 1.0),
+    (np.sqrt, np.square, "power", 1.0),
+)
+
 
 def leaves(transformer: Any) -> list[Any]:
     """List the transformers that run in turn, without wrappers and placeholders."""
@@ -72,8 +86,8 @@ def stages(transformer: Any) -> Stages:
     return [stage for leaf in leaves(transformer) for stage in _read(leaf)]
 
 
-def inverse_stages(transformer: Any) -> Stages:
-    """Convert the ``inverse_transform`` of a target's transformer."""
+def inverse_stages(transformer: Any, width: int) -> Stages:
+    """Convert the ``inverse_transform`` of a target's transformer, which gave `width` columns."""
     result: list[LearnedConstraint] = []
     for leaf in reversed(leaves(transformer)):
         if isinstance(leaf, preprocessing.FunctionTransformer) and leaf.inverse_func is None:
@@ -84,13 +98,26 @@ def inverse_stages(transformer: Any) -> Stages:
             result.append(ScalingConstraint(scaling.n_inputs, scaling.columns, *undone))
         elif isinstance(leaf, _PROJECTIONS):
             result.append(_measured(leaf.inverse_transform, _read(leaf)[0].n_outputs))
+        elif link := _inverse_link(leaf, result[-1].n_outputs if result else width):
+            result += link
         else:
             raise refuse(
                 leaf,
-                "maps the target back through a function that is not known to be linear",
+                "maps the target back through a function that is neither linear nor a known link",
                 "Embed the fitted regressor_, whose output is the transformed target",
             )
     return result
+
+
+def _inverse_link(leaf: Any, width: int) -> Stages:
+    """Recognise a function by either direction. `convert` checks the result, as for a lambda."""
+    if not isinstance(leaf, preprocessing.FunctionTransformer) or leaf.inv_kw_args:
+        return []
+    for forward, inverse, function, factor in _TARGET_FUNCTIONS:
+        if leaf.inverse_func is inverse or leaf.func is forward:
+            link = LinkConstraint(width, function, 2.0 if function == "power" else 1.0)
+            return [link] if factor == 1 else [replace(identity(width), multiply=factor), link]
+    return []
 
 
 def gives_sparse(transformer: Any) -> bool:
@@ -121,8 +148,8 @@ def _read(transformer: Any) -> Stages:
             return read(transformer)
     raise UnknownModelError(
         f"{type(transformer).__name__} is not a supported piecewise-linear transformer. Use a "
-        "scaler, PCA, KBinsDiscretizer or SplineTransformer(degree=1), or transform the inputs "
-        "yourself and embed the steps that follow it."
+        "scaler, an encoder, PCA, KBinsDiscretizer or SplineTransformer(degree=1), or "
+        "transform the inputs yourself and embed the steps that follow it."
     )
 
 
@@ -142,12 +169,13 @@ def _selector(selector: Any) -> Stages:
 def _imputer(imputer: Any) -> Stages:
     """Pass on the columns that the imputer keeps: an input of a solver is never missing."""
     missing = imputer.missing_values
-    if isinstance(missing, int | float | np.number) and not np.isnan(missing):
-        cause = f"replaces the number {missing}"
+    if not is_missing(missing):
+        cause = f"replaces the {'text' if isinstance(missing, str) else 'number'} {missing}"
         raise refuse(imputer, cause, "Mark missing values as NaN, and refit with the default")
     width = imputer.n_features_in_
     # Each column shows by its number where it goes. An indicator of missing values stays 0.
-    numbers = np.arange(1.0, width + 1)
+    takes_text = getattr(imputer, "statistics_", np.empty(0)).dtype == object
+    numbers = np.arange(1.0, width + 1).astype(object if takes_text else float)
     source = bases.transform(imputer, numbers[None])[0].astype(np.intp) - 1
     if (source >= 0).all():
         return [ScalingConstraint(width, source)]
@@ -207,21 +235,46 @@ def _side_by_side(owner: Any, width: int, branches: list[tuple[str, Any, Stages]
                 raise refuse(owner, cause, "Refit with a positive weight, or drop the branch")
             chain.append(replace(identity(chain[-1].n_outputs), multiply=weight))
         chains.append(chain)
-    if not all(isinstance(step, ScalingConstraint) for chain in chains for step in chain):
+    absorbable = ScalingConstraint | EncodingConstraint
+    if not all(isinstance(step, absorbable) for chain in chains for step in chain):
         return [ParallelConstraint([in_series(chain) for chain in chains])]
+    columns = [column for chain in chains for column in chain[0].columns]
+    return [ScalingConstraint(width, columns), *_in_step(chains)]
 
-    # Scalers run in step, as one scaler a layer, which a tree can then absorb.
-    result = [ScalingConstraint(width, [column for chain in chains for column in chain[0].columns])]
-    for depth in range(1, max(map(len, chains), default=0)):
-        layer = [
-            chain[depth] if depth < len(chain) else identity(chain[-1].n_outputs)
-            for chain in chains
-        ]
-        starts = np.cumsum([0, *(step.n_inputs for step in layer)])
-        columns = np.concatenate([s.columns + at for s, at in zip(layer, starts, strict=False)])
-        numbers = [np.concatenate([getattr(step, name) for step in layer]) for name in OPERATIONS]
-        result.append(ScalingConstraint(int(starts[-1]), columns, *numbers))
-    return result
+
+def _in_step(chains: list[list[Any]]) -> Stages:
+    """Run all but the first step of each chain in layers of one kind, which trees can absorb.
+
+    Encoders go first, so that every other scaler comes right before the trees.
+    """
+    widths = [chain[0].n_outputs for chain in chains]
+    waiting = [chain[1:] for chain in chains]
+    layers: list[LearnedConstraint] = []
+    while any(waiting):
+        due = [any(isinstance(step, EncodingConstraint) for step in steps) for steps in waiting]
+        if not any(due):
+            due = [bool(steps) for steps in waiting]
+        heads = [steps[0] if go else None for steps, go in zip(waiting, due, strict=True)]
+        encodes = any(isinstance(head, EncodingConstraint) for head in heads)
+        layer: list[Any] = []
+        for steps, head, width in zip(waiting, heads, widths, strict=True):
+            if isinstance(head, EncodingConstraint if encodes else ScalingConstraint):
+                layer.append(steps.pop(0))
+            else:
+                layer.append(
+                    EncodingConstraint(width, range(width)) if encodes else identity(width)
+                )
+        layers.append(side_by_side(layer) if encodes else _one_scaler(layer))
+        widths = [step.n_outputs for step in layer]
+    return layers
+
+
+def _one_scaler(layer: list[ScalingConstraint]) -> ScalingConstraint:
+    """Join scalers that each have inputs of their own."""
+    starts = np.cumsum([0, *(step.n_inputs for step in layer)])
+    columns = np.concatenate([step.columns + at for step, at in zip(layer, starts, strict=False)])
+    numbers = [np.concatenate([getattr(step, name) for step in layer]) for name in OPERATIONS]
+    return ScalingConstraint(int(starts[-1]), columns, *numbers)
 
 
 _READERS: dict[type, Callable[[Any], Stages]] = {
@@ -236,6 +289,9 @@ _READERS: dict[type, Callable[[Any], Stages]] = {
     preprocessing.Binarizer: lambda binarizer: [bases.above_threshold(binarizer)],
     preprocessing.SplineTransformer: lambda splines: [bases.hat_functions(splines)],
     preprocessing.PolynomialFeatures: lambda terms: [PolynomialConstraint(terms.powers_)],
+    preprocessing.OneHotEncoder: lambda encoder: [encoders.encoding(encoder)],
+    preprocessing.OrdinalEncoder: lambda encoder: [encoders.encoding(encoder)],
+    preprocessing.TargetEncoder: lambda encoder: [encoders.encoding(encoder)],
     SelectorMixin: _selector,
     impute.SimpleImputer: _imputer,
     impute.KNNImputer: _imputer,

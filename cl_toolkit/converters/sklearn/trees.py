@@ -10,12 +10,17 @@ from sklearn import dummy, ensemble, tree
 from sklearn.base import is_classifier
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.category_splits import split_on_sets
+from cl_toolkit.constraints.encoding import EncodingConstraint
+from cl_toolkit.constraints.link import linked
 from cl_toolkit.constraints.tree import TreeConstraint
 from cl_toolkit.converters.common import (
     categorical,
+    categories_of,
     classifier,
     join_trees,
     nonlinear_link,
+    numbered,
     refuse,
     rounding_to_float32,
 )
@@ -69,11 +74,9 @@ def _boosting(model: Any) -> LearnedConstraint:
 def _histogram_boosting(model: Any) -> LearnedConstraint:
     link = type(model._loss.link).__name__
     if link not in (
-        ("LogitLink", "MultinomialLogit") if is_classifier(model) else ("IdentityLink",)
+        ("LogitLink", "MultinomialLogit") if is_classifier(model) else ("IdentityLink", "LogLink")
     ):
         raise nonlinear_link(model, f"loss={model.loss!r}")
-    if np.any(model.is_categorical_):
-        raise categorical(model)
     arrays = []
     outputs = np.eye(model.n_trees_per_iteration_)
     members = (pair for trees in model._predictors for pair in zip(trees, outputs, strict=True))
@@ -91,7 +94,32 @@ def _histogram_boosting(model: Any) -> LearnedConstraint:
         )
     start = np.ravel(model._baseline_prediction)
     total = join_trees(arrays, n_inputs=model.n_features_in_, intercept=start)
-    return classifier(total, "softmax") if is_classifier(model) else total
+    score = _on_categories(model, total) if np.any(model.is_categorical_) else total
+    if is_classifier(model):
+        return classifier(score, "softmax")
+    return linked(score, "exp") if link == "LogLink" else score
+
+
+def _on_categories(model: Any, trees: TreeConstraint) -> LearnedConstraint:
+    """Put histogram boosting's own encoder in front of its trees. It moves the categories first."""
+    encoder = model._preprocessor.named_transformers_["encoder"]
+    columns = np.flatnonzero(model.is_categorical_).tolist()
+    lookups = [
+        numbered(column, categories_of(model, values, takes_others=True))
+        for column, values in zip(columns, encoder.categories_, strict=True)
+    ]
+    sets = {}
+    predictors = (predictor for each_round in model._predictors for predictor in each_round)
+    for root, predictor in zip(trees.roots, predictors, strict=True):
+        nodes = predictor.nodes
+        for at in np.flatnonzero((nodes["is_categorical"] != 0) & (nodes["is_leaf"] == 0)):
+            words = predictor.raw_left_cat_bitsets[nodes["bitset_idx"][at]].astype("<u4")
+            bits = np.unpackbits(words.view(np.uint8), bitorder="little")
+            count = len(lookups[nodes["feature_idx"][at]].categories)
+            # It takes a category that it has not seen for a missing value.
+            sets[int(root + at)] = np.append(bits[:count], nodes["missing_go_to_left"][at]) == 0
+    numeric = np.flatnonzero(~model.is_categorical_).tolist()
+    return split_on_sets(EncodingConstraint(trees.n_inputs, [*lookups, *numeric]), trees, sets)
 
 
 CONVERTERS: dict[type, Callable[[Any], Any]] = {

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cl_toolkit as cl
-from tests.cl_toolkit import zoo
+from tests.cl_toolkit import stress, zoo
 from tests.cl_toolkit.backends.test_native_inputs import KINK, STUMP
 from tests.cl_toolkit.constraints.test_splits import assert_exact
 from tests.cl_toolkit.solvers import Cvxpy, Highs, MathOpt, Pulp
@@ -32,6 +32,14 @@ def test_the_solvers_that_these_libraries_ship(backend, family):
         assert all(results)
         outputs.append([result.output for result in results])
     assert_allclose(*outputs, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["budget", "target"])
+@pytest.mark.parametrize("seed", [1, 4, 5])
+def test_cbc_s_eight_digits_carry_no_input_across_a_split(kind, seed):
+    best, embeddings = stress.free(CBC, seed, kind)
+    assert all(embedding.verify() for embedding in embeddings)
+    assert best == pytest.approx(stress.free(Highs, seed, kind)[0], abs=1e-3)
 
 
 def test_pulp_names_and_keyed_variables():

@@ -20,7 +20,6 @@ THREE = (X[:, 0] * 2.9).astype(int)
 LABELS = np.column_stack([LABEL, X[:, 0] > 0.5])
 POSITIVE = Y + 2
 KINDS = pd.DataFrame({"kind": pd.Categorical(THREE), "b": X[:, 1], "c": X[:, 2]})
-CODES = np.column_stack([THREE, X[:, 1:]])
 Histogram = ensemble.HistGradientBoostingRegressor
 
 
@@ -61,37 +60,36 @@ CASES = [
     ("degree 3", lambda: ridge_after(preprocessing.SplineTransformer())),
     ("periodic", lambda: ridge_after(splines(extrapolation="periodic"))),
     ("sparse matrix", lambda: make_pipeline(bins(), xgb("XGBRegressor")).fit(X, Y)),
-    ("regressor_", lambda: mapped_back(preprocessing.FunctionTransformer(inverse_func=np.exp))),
+    ("regressor_", lambda: mapped_back(preprocessing.FunctionTransformer(inverse_func=np.sin))),
     ("regressor_", lambda: mapped_back(preprocessing.PowerTransformer())),
     ("not fitted", lambda: cat("CatBoostRegressor")),
-    ("Poisson", lambda: cat("CatBoostRegressor", loss_function="Poisson").fit(X, POSITIVE)),
+    ("tolerance=", lambda: cat("CatBoostRegressor", loss_function="Poisson").fit(X, POSITIVE)),
     ("categorical", lambda: cat("CatBoostRegressor", cat_features=["kind"]).fit(KINDS, Y)),
-    ("categorical", lambda: Histogram(max_iter=2).fit(KINDS, Y)),
-    ("categorical", lambda: xgb("XGBRegressor", enable_categorical=True).fit(KINDS, Y)),
-    ("categorical", lambda: lgb("LGBMRegressor").fit(KINDS, Y)),
-    ("categorical", lambda: lgb("LGBMRegressor").fit(CODES, Y, categorical_feature=[0])),
     ("non-linear link", lambda: linear_model.PoissonRegressor().fit(X, POSITIVE)),
     ("non-linear link", lambda: Histogram(loss="poisson", max_iter=2).fit(X, POSITIVE)),
-    ("non-linear link", lambda: MLPRegressor(loss="poisson", **NET).fit(X, POSITIVE)),
     ("non-linear link", lambda: sm.GLM(POSITIVE, X, sm.families.Poisson()).fit()),
-    ("count:poisson", lambda: xgb("XGBRegressor", objective="count:poisson").fit(X, POSITIVE)),
-    ("reg:logistic.*Booster", lambda: xgb("XGBRegressor", objective="reg:logistic").fit(X, LABEL)),
+    ("tolerance=", lambda: xgb("XGBRegressor", objective="count:poisson").fit(X, POSITIVE)),
+    ("tolerance=", lambda: xgb("XGBRegressor", objective="reg:logistic").fit(X, LABEL)),
     (
-        "binary:logistic.*Booster",
+        "tolerance=",
         lambda: xgb("XGBRegressor", objective="binary:logistic").fit(X, LABEL),
     ),
     ("transformer_weights of -2", lambda: weighted(-2)),
     ("transformer_weights of 0", lambda: weighted(0)),
     ("not fitted", lambda: FrozenEstimator(linear_model.Ridge())),
-    ("tweedie", lambda: lgb("LGBMRegressor", objective="tweedie").fit(X, POSITIVE)),
-    ("sqrt", lambda: lgb("LGBMRegressor", reg_sqrt=True).fit(X, POSITIVE)),
+    ("tolerance=", lambda: lgb("LGBMRegressor", objective="tweedie").fit(X, POSITIVE)),
+    ("tolerance=", lambda: lgb("LGBMRegressor", reg_sqrt=True).fit(X, POSITIVE)),
     ("zero as missing", lambda: lgb("LGBMRegressor", zero_as_missing=True).fit(X, Y)),
     ("0 as missing", lambda: xgb("XGBRegressor", missing=0).fit(X, Y)),
+    ("LogC", lambda: sm.GLM(LABEL, X, sm.families.Gaussian(sm.families.links.LogC(), False)).fit()),
     ("tanh", lambda: MLPRegressor(activation="tanh", **NET).fit(X, Y)),
     ("rbf", lambda: svm.SVR().fit(X, Y)),
     ("KNeighborsRegressor", lambda: KNeighborsRegressor().fit(X, Y)),
     ("Doubled overrides predict", lambda: Doubled().fit(X, Y)),
-    ("a:b", lambda: smf.ols("y ~ a * b", pd.DataFrame({"y": Y, "a": Y**2, "b": LABEL})).fit()),
+    (
+        "np.exp",
+        lambda: smf.ols("y ~ np.exp(a) + b", pd.DataFrame({"y": Y, "a": Y**2, "b": LABEL})).fit(),
+    ),
     ("Normalizer", lambda: make_pipeline(preprocessing.Normalizer(), svm.LinearSVR()).fit(X, Y)),
 ]
 

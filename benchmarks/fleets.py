@@ -7,8 +7,8 @@ import numpy as np
 import fcuc_case as fc
 
 
-def generated_island(size: int, days: int = 1) -> fc.Island:
-    """Draw units around La Palma's diesels, and scale its synthetic summer to their capacity.
+def generated_island(size: int, days: int = 1, season: str = "summer") -> fc.Island:
+    """Draw units around La Palma's diesels, and scale a synthetic season to their capacity.
 
     The largest units grow with the fleet. Otherwise no outage of a large fleet would need
     shedding, and the problem would be a plain unit commitment.
@@ -27,7 +27,7 @@ def generated_island(size: int, days: int = 1) -> fc.Island:
             "cost_eur_mw2h": model.cost_eur_mw2h / grown,
         }
         units.append(replace(model, name=f"U{k + 1}", **changes))
-    week = [base.day(f"summer-{k + 1}") for k in range(days)]
+    week = [base.day(f"{season}-{k + 1}") for k in range(days)]
     demand = np.concatenate([day.demand_mw for day in week])
     renewables = np.concatenate([day.renewables_mw for day in week])
     scale = 0.55 * sum(unit.p_max_mw for unit in units) / demand.max()

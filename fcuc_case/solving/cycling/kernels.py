@@ -102,7 +102,7 @@ def enter(
         kept.spent_eur[count] = spent_eur
         kept.parent[count] = parent
         kept.target[count] = node
-        count = admit(rules, kept, first_rival, count)
+        count = admit(rules, kept, first_rival, count, 0.0)
     return count
 
 
@@ -138,5 +138,5 @@ def cross(
             kept.spent_eur[count] = spent_eur + target.node_eur[new]
             kept.parent[count] = entered.parent[partial]
             kept.target[count] = new
-            count = admit(rules, kept, first_rival, count)
+            count = admit(rules, kept, first_rival, count, 0.0)
     return count

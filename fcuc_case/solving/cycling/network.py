@@ -14,7 +14,7 @@ from fcuc_case.solving.cycling import kernels
 from fcuc_case.solving.cycling.store import Ladder
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.partials import Moves, Partials
-from fcuc_case.solving.patterns.search import Search, cheapest
+from fcuc_case.solving.patterns.search import Search, cheapest, room_for
 
 # Partial schedules a period. The first finds the best path on most days, and the second proves it.
 _WIDTHS = (200, 5000)
@@ -173,9 +173,9 @@ class Network:
         groups = np.arange(self.counts.shape[1])
         hint_eur = moves.cost_eur[likeliest, groups, self.counts[rows]].sum(axis=1)
         hint_eur += self._ahead.entering_eur[rows, nodes[likeliest]]
-        entered = _room(len(nodes), moves)
-        crossed = _room(width, moves)
-        parts = [_Reached(_first(entered, 0), rows[:0], hint_eur[:0])]
+        entered = room_for(len(nodes), moves)
+        crossed = room_for(width, moves)
+        parts = [_Reached(entered.first(0), rows[:0], hint_eur[:0])]
         waiting = 0
         dropped_eur = np.inf
         # The likeliest rows go first, so that the limit soon keeps the others out.
@@ -190,9 +190,9 @@ class Network:
             count = kernels.enter(rules, moves, nodes, target, limit_eur, entered)
             if not count:
                 continue
-            given = rules, self._rungs, _first(entered, count), target, limit_eur
+            given = rules, self._rungs, entered.first(count), target, limit_eur
             while (count := kernels.cross(*given, crossed)) < 0:
-                crossed = _room(4 * len(crossed.parent), moves)
+                crossed = room_for(4 * len(crossed.parent), moves)
             new = Partials._make(column[:count].copy() for column in crossed)
             later_eur = target.leaving_eur[new.target] - target.node_eur[new.target]
             parts.append(_Reached(new, np.full(count, row), new.spent_eur + later_eur))
@@ -205,19 +205,6 @@ class Network:
                 limit_eur = min(limit_eur, beyond_eur)
         kept, beyond_eur = _thinned(parts, width)
         return kept, min(dropped_eur, beyond_eur)
-
-
-def _room(count: int, moves: Moves) -> Partials:
-    return Partials(
-        states=np.empty((count, moves.states.shape[2])),
-        spent_eur=np.empty(count),
-        parent=np.empty(count, dtype=np.int64),
-        target=np.empty(count, dtype=np.int64),
-    )
-
-
-def _first(partials: Partials, count: int) -> Partials:
-    return Partials._make(column[:count] for column in partials)
 
 
 def _thinned(parts: list[_Reached], width: int) -> tuple[_Reached, float]:

@@ -68,14 +68,38 @@ class Dispatched(NamedTuple):
     outputs_mw: Floats
 
 
+class Hulls(NamedTuple):
+    """The corners of convex costs, a row each, with NaN after the last."""
+
+    mw: Floats
+    eur: Floats
+
+
 def dispatch(
     counts: Ints, estimates: Estimates, costs: Costs, least_mw: Floats, most_mw: Floats, assets: int
 ) -> Dispatched:
     """Dispatch each row of ``counts`` at least cost, with a total between two limits."""
+    work = _room(estimates, costs, assets)
+    result = Dispatched(np.empty(len(counts)), np.zeros((len(counts), assets)))
+    _dispatch_all(np.ascontiguousarray(counts), estimates, costs, least_mw, most_mw, work, result)
+    return result
+
+
+def convex_hulls(groups: Ints, estimates: Estimates, costs: Costs) -> Hulls:
+    """Return the greatest convex cost under that of an asset, for each estimate and its group."""
+    work = _room(estimates, costs, assets=1)
+    shape = len(groups), work.hull_mw.shape[1]
+    hulls = Hulls(np.full(shape, np.nan), np.full(shape, np.nan))
+    _fill_hulls(np.ascontiguousarray(groups), estimates, costs, work, hulls)
+    corners = max((~np.isnan(hulls.mw)).any(axis=0).sum(), 2)
+    return Hulls(hulls.mw[:, :corners], hulls.eur[:, :corners])
+
+
+def _room(estimates: Estimates, costs: Costs, assets: int) -> _Work:
     # Each knot may cut a piece in two, or leave a piece of one point in two blocks.
     each = np.diff(estimates.offsets).max(initial=0) + 2 * costs.knots_mw.shape[1]
     depth = each * assets + 1
-    work = _Work(
+    return _Work(
         ends_mw=np.empty(2 * each * assets),
         ends_eur=np.empty(2 * each * assets),
         first=np.empty((depth, assets), dtype=np.int64),
@@ -86,9 +110,18 @@ def dispatch(
         reached=np.empty(assets, dtype=np.int64),
         group=np.empty(assets, dtype=np.int64),
     )
-    result = Dispatched(np.empty(len(counts)), np.zeros((len(counts), assets)))
-    _dispatch_all(np.ascontiguousarray(counts), estimates, costs, least_mw, most_mw, work, result)
-    return result
+
+
+@bare_kernel
+def _fill_hulls(groups: Ints, estimates: Estimates, costs: Costs, work: _Work, hulls: Hulls) -> None:
+    zero = np.int64(0)
+    for k in range(len(groups)):
+        work.first[0, 0] = 0
+        work.last[0, 0] = _add_segments(estimates, k, costs, groups[k], work, zero) - 1
+        _envelope(work, zero, zero)
+        for corner in range(work.corners[0]):
+            hulls.mw[k, corner] = work.hull_mw[0, corner]
+            hulls.eur[k, corner] = work.hull_eur[0, corner]
 
 
 @bare_kernel

@@ -23,6 +23,7 @@ class Switching(NamedTuple):
 
     edges: Ints
     min_up_h: Floats
+    remembered_h: Floats  # how far a state counts the hours on: the minimum time, or more
     min_down_h: Floats
     hot_eur: Floats
     cold_eur: Floats
@@ -54,6 +55,10 @@ class Partials(NamedTuple):
     spent_eur: Floats
     parent: Ints
     target: Ints
+
+    def first(self, count: int) -> Partials:
+        """Return a view of the first few."""
+        return Partials._make(column[:count] for column in self)
 
 
 @bare_helper
@@ -88,7 +93,7 @@ def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> f
         # Hours past the last that matters are cut off, so that more states are equal.
         hours += rules.step_h
         if on:
-            new[k] = 1.0 + min(hours, rules.min_up_h[g])
+            new[k] = 1.0 + min(hours, rules.remembered_h[g])
         else:
             new[k] = -1.0 - min(hours, max(rules.min_down_h[g], rules.cold_after_h[g]))
     return cost_eur if change == 0 else np.inf
@@ -142,14 +147,20 @@ def _copy(kept: Partials, source: int, to: int) -> None:
 
 
 @bare_helper
-def admit(rules: Switching, kept: Partials, first_rival: int, new: int) -> int:
-    """Hold the last partial schedule against its rivals, which stand before it; count the kept."""
+def admit(rules: Switching, kept: Partials, first_rival: int, new: int, margin_eur: float) -> int:
+    """Hold the last partial schedule against its rivals, which stand before it; count the kept.
+
+    One is dropped only for another that always wins by the margin.
+    """
     rival = first_rival
     while rival < new:
         behind_eur = kept.spent_eur[new] - kept.spent_eur[rival]
-        if behind_eur >= 0 and dominates(rules, kept.states, rival, new, behind_eur):
+        lead_eur = abs(behind_eur) - margin_eur
+        if lead_eur < 0:
+            rival += 1
+        elif behind_eur >= 0 and dominates(rules, kept.states, rival, new, lead_eur):
             return new
-        if behind_eur <= 0 and dominates(rules, kept.states, new, rival, -behind_eur):
+        elif behind_eur <= 0 and dominates(rules, kept.states, new, rival, lead_eur):
             # Close the hole with the last rival, and move the new one down behind it.
             _copy(kept, new - 1, rival)
             _copy(kept, new, new - 1)
@@ -196,5 +207,5 @@ def extend(
             kept.spent_eur[new] = spent_eur
             kept.parent[new] = parent
             kept.target[new] = target
-            count = admit(rules, kept, first_rival, new)
+            count = admit(rules, kept, first_rival, new, 0.0)
     return count, len(targets.counts)

@@ -41,12 +41,8 @@ def price_on_lines(problem: Problem, grid: Grid, periods: Ints, counts: Ints) ->
     """Price patterns through the estimator's restriction to each asset's own output."""
     outages = PatternOutages(problem, periods, online_of(grid.groups, counts))
     total = outages.total_range
-    estimates = _estimates(outages, grid, counts)
-    costs = Costs(
-        knots_mw=problem.curves.knots_mw[grid.leaders],
-        values_eur=problem.curves.values_eur[grid.leaders],
-        shed_eur_mw=problem.shed_eur_mw[grid.leaders],
-    )
+    estimates = estimates_of(outages, grid, counts)
+    costs = costs_of(problem, grid)
 
     def up_to(most_mw: Floats) -> Dispatched:
         return dispatch(counts, estimates, costs, total.least, most_mw, problem.shape[1])
@@ -75,7 +71,16 @@ def _curtailing_eur(problem: Problem, grid: Grid, periods: Ints, counts: Ints) -
     return price(pricer, boxes, _ROUNDS).lower_eur
 
 
-def _estimates(outages: PatternOutages, grid: Grid, counts: Ints) -> Estimates:
+def costs_of(problem: Problem, grid: Grid) -> Costs:
+    """Return each group's cost curve, and the price of its estimate."""
+    return Costs(
+        knots_mw=problem.curves.knots_mw[grid.leaders],
+        values_eur=problem.curves.values_eur[grid.leaders],
+        shed_eur_mw=problem.shed_eur_mw[grid.leaders],
+    )
+
+
+def estimates_of(outages: PatternOutages, grid: Grid, counts: Ints) -> Estimates:
     """Restrict the estimator to the outage of each online group, at the least total."""
     problem = outages.problem
     rows, groups = np.nonzero(counts)

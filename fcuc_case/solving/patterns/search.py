@@ -46,15 +46,19 @@ class Relaxed(NamedTuple):
 class Search:
     """Label-setting search over the free groups of a grid."""
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
+    def __init__(self, problem: Problem, grid: Grid, remembered_steps: int = 0) -> None:
         self.problem = problem
         self.grid = grid
         self.axes = np.flatnonzero(grid.free)
         self.groups = [grid.groups[g] for g in self.axes]
         units = [problem.island.units[group[0]] for group in self.groups]
+        min_up_h = np.array([unit.min_up_h for unit in units])
+        is_brief = min_up_h <= problem.day.step_h * (1 + 1e-6)
+        least_remembered_h = remembered_steps * problem.day.step_h * is_brief
         self.rules = Switching(
             edges=np.r_[0, np.cumsum(grid.free[self.axes])],
-            min_up_h=np.array([unit.min_up_h for unit in units]),
+            min_up_h=min_up_h,
+            remembered_h=np.maximum(min_up_h, least_remembered_h),
             min_down_h=np.array([unit.min_down_h for unit in units]),
             hot_eur=np.array([unit.start_hot_eur for unit in units]),
             cold_eur=np.array([unit.start_cold_eur for unit in units]),
@@ -193,13 +197,7 @@ class Search:
         self, moves: Moves, targets: Targets, future_eur: Floats, width: int, cutoff_eur: float
     ) -> tuple[Partials, float]:
         """Extend the partial schedules by one period; also return the least bound dropped."""
-        room = _ROOM_A_WIDTH * width
-        kept = Partials(
-            states=np.empty((room, moves.states.shape[2])),
-            spent_eur=np.empty(room),
-            parent=np.empty(room, dtype=np.int64),
-            target=np.empty(room, dtype=np.int64),
-        )
+        kept = room_for(_ROOM_A_WIDTH * width, moves)
         count = target = 0
         dropped_eur = np.inf
         while target < len(future_eur):
@@ -211,7 +209,7 @@ class Search:
             dropped_eur = min(dropped_eur, beyond_eur)
             for column in kept:
                 column[:count] = column[best]
-        return Partials._make(column[:count] for column in kept), dropped_eur
+        return kept.first(count), dropped_eur
 
     def _spread(self, values_eur: Floats, *, backward: bool) -> Floats:
         """Take the cheapest move between patterns, in place, one group at a time."""
@@ -226,6 +224,16 @@ class Search:
                 np.minimum(view[:, n], view[:, n + 1] + fall_eur, out=view[:, n])
             outer *= len(group) + 1
         return values_eur
+
+
+def room_for(count: int, moves: Moves) -> Partials:
+    """Make room for so many partial schedules, of the units that some moves switch."""
+    return Partials(
+        states=np.empty((count, moves.states.shape[2])),
+        spent_eur=np.empty(count),
+        parent=np.empty(count, dtype=np.int64),
+        target=np.empty(count, dtype=np.int64),
+    )
 
 
 def cheapest(values: Floats, count: int) -> tuple[Ints, float]:

@@ -1,0 +1,1 @@
+"""The pattern search for days whose ramps bind."""

@@ -10,12 +10,13 @@ from fcuc_case.model.bounds import outage_bounds
 from fcuc_case.model.problem import Problem
 from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import whole_grid
-from fcuc_case.solving.patterns.method import PatternTable
+from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
 from fcuc_case.solving.patterns.support import (
     keeps_relaxed_rules,
     ladder_refusal,
     needs_ladder,
     refusal,
+    relaxes_rules,
 )
 
 METHODS = ("auto", "patterns", "milp", "printed")
@@ -63,7 +64,8 @@ def solve(problem: Problem, method: str, effort: Effort) -> tuple[Solution, str]
 def _by_patterns(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     bounds = outage_bounds(problem)
     table = PatternTable(problem, whole_grid(problem), bounds.ufls_mw)
-    found = table.solve(effort)
+    # Where a rule that it leaves out may bind, the widest search would prove the wrong thing.
+    found = table.solve(effort, WIDTHS[:2]) if relaxes_rules(problem) else table.solve(effort)
     done = found.settles(effort) or effort.left_s() <= 0
     if found.status is Status.INFEASIBLE or (done and keeps_relaxed_rules(problem, found)):
         return found, "patterns"

@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
+import numpy as np
+
+from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds, outage_bounds
-from fcuc_case.model.problem import Problem
-from fcuc_case.solving.milp.aids import choose_among, in_order
+from fcuc_case.model.definition import Definition
+from fcuc_case.model.parts import dot
+from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.solving import caps
+from fcuc_case.solving.milp.aids import choose_among, in_order, period_cost_eur
 from fcuc_case.solving.milp.method import Milp, solve_from
 from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.solving.patterns.grid import Candidates
 from fcuc_case.solving.patterns.method import PatternTable
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.solving.ramping.search import RampSearch, supports
 
 # Patterns a period. With thousands in all, a solver's presolve alone can outlast the time limit.
 _SHORT_LISTS = (4, 16, 64)
@@ -21,42 +31,32 @@ _SHORT_LIST_SHARE = 1 / 3
 # With less of the limit left than this, the general method would not get started.
 _LAST_SHARE = 0.1
 
+# Partial schedules a period: enough to find La Palma's best path, and to list those near it.
+_NARROW = 200
+_WIDE = 8_000
+# The first list holds the paths within this share of the best. The ramps that the search leaves
+# out mostly cost a tenth of that. While no path can be dispatched, the margin grows.
+_FIRST_MARGIN = 5e-4
+_MARGIN_GROWTH = 8
+_PATH_LISTS = 3
+
 
 def finish_patterns(
     bounds: OutageBounds, table: PatternTable, found: Solution, effort: Effort
 ) -> Solution:
     """Solve the whole problem, given what the search found with some rules left out."""
-    milp = Milp(bounds)
+    problem = bounds.problem
     starts = [found.plan.online] if found.plan else []
-    if not milp.own_objective:
-        return solve_from(milp, Solution.unknown(), starts, effort)
-    known = found
-    if not keeps_relaxed_rules(milp.problem, found):
-        known = _redispatched(milp, found, effort)
-    for count in _SHORT_LISTS:
-        if known.settles(effort) or effort.left_s() <= 0:
-            break
-        candidates = table.candidates(count, known if known.plan else found, known.objective_eur)
-        if sum(map(len, candidates.counts)) > _MOST_LISTED:
-            break
-        complete = math.isinf(candidates.beyond_eur)
-        listed = Solution.infeasible()
-        if all(map(len, candidates.counts)):
-            stage = effort if complete and known.plan else effort.part(_SHORT_LIST_SHARE)
-            start = [known.plan.online] if known.plan else []
-            aid = partial(choose_among, candidates=candidates)
-            listed = milp.solve(start, stage, known.bound_eur, aid)
-        bound_eur = min(listed.bound_eur, candidates.beyond_eur)
-        if listed.plan:
-            known = known.joined(Solution.found(listed.plan, listed.objective_eur, bound_eur))
-        else:
-            known = known.joined(Solution.bounded(bound_eur))
-        if complete:
-            break
-    over = effort.left_s() <= _LAST_SHARE * effort.time_limit_s < math.inf
-    if known.settles(effort) or (known.plan and over):
-        return known
-    return solve_from(milp, known, [known.plan.online] if known.plan else starts, effort)
+    if Rule.EXTENSION in problem.rules:
+        return _finish_extended(bounds, starts, effort)
+    milp = Milp(bounds)
+    known = _if_valid(problem, found)
+    if Rule.RAMPS in problem.rules and supports(problem):
+        known = _among_paths(milp, table, known, effort)
+    if known.plan is None and not known.settles(effort):
+        known = _redispatched(milp, starts, known, effort)
+    known = _among_likeliest(milp, table, known, effort)
+    return _by_whole_model(milp, known, starts, effort)
 
 
 def finish_ladder(problem: Problem, found: Solution, effort: Effort) -> Solution:
@@ -65,15 +65,135 @@ def finish_ladder(problem: Problem, found: Solution, effort: Effort) -> Solution
     starts = [found.plan.online] if found.plan else []
     if not milp.own_objective:
         return solve_from(milp, Solution.unknown(), starts, effort)
-    known = found if keeps_relaxed_rules(problem, found) else Solution.unknown(found.bound_eur)
-    return solve_from(milp, known, starts, effort)
+    return _by_whole_model(milp, _if_valid(problem, found), starts, effort)
 
 
-def _redispatched(milp: Milp, found: Solution, effort: Effort) -> Solution:
-    """Keep the search's commitment and bound, and dispatch it under every rule."""
-    if found.plan:
-        program = milp.program()
-        point = program.complete(in_order(milp.problem, found.plan.online), effort)
+def _if_valid(problem: Problem, found: Solution) -> Solution:
+    """Keep the search's bound, and its plan if that keeps every rule."""
+    return found if keeps_relaxed_rules(problem, found) else Solution.unknown(found.bound_eur)
+
+
+def _finish_extended(bounds: OutageBounds, starts: list[Bools], effort: Effort) -> Solution:
+    """Price what has the form of a cap, and list the patterns that are likely at those prices."""
+    extend = bounds.problem.extend
+    recorder = caps.Recorder(extend, [])
+    # The definition itself refuses what is no function.
+    problem = replace(bounds.problem, extend=recorder if callable(extend) else extend)
+    milp = Milp(replace(bounds, problem=problem))
+    model = milp.definition.model
+    cost = caps.added_cost(model)
+    if cost is None:
+        return solve_from(milp, Solution.unknown(), starts, effort)
+    rows = caps.caps_in(model, recorder.rows)
+    priced = caps.price_caps(bounds, cost, rows, effort.part(_SHORT_LIST_SHARE))
+    starts = priced.starts or starts
+    known = _redispatched(milp, starts, Solution.bounded(priced.bound_eur), effort)
+    known = _among_likeliest(milp, priced.table, known, effort, priced.added)
+    return _by_whole_model(milp, known, starts, effort)
+
+
+def _redispatched(milp: Milp, starts: list[Bools], known: Solution, effort: Effort) -> Solution:
+    """Dispatch some commitments under every rule."""
+    program = milp.program() if starts else None
+    for online in starts:
+        assert program is not None
+        point = program.complete(in_order(milp.problem, online), effort)
         if point is not None:
-            return program.read(point, found.bound_eur, effort)
-    return Solution.unknown(found.bound_eur)
+            known = known.joined(program.read(point, known.bound_eur, effort))
+    return known
+
+
+def _among_paths(milp: Milp, table: PatternTable, known: Solution, effort: Effort) -> Solution:
+    """Solve among the patterns of the paths that are nearly the cheapest, counting the ramps."""
+    search = RampSearch(milp.problem, table.grid, table.search.relax(table.lower_eur).through_eur)
+    paths = search.paths(_NARROW, math.inf, 0.0, effort)
+    if not len(paths.rows) and math.isfinite(paths.bound_eur):
+        paths = search.paths(_WIDE, math.inf, 0.0, effort)
+    known = known.joined(Solution.bounded(paths.bound_eur))
+    margin_eur = _FIRST_MARGIN * paths.best_eur
+    for _ in range(_PATH_LISTS):
+        if not len(paths.rows) or known.settles(effort) or effort.left_s() <= 0:
+            break
+        stage = effort.part(_SHORT_LIST_SHARE)
+        wider = search.paths(_WIDE, paths.best_eur + margin_eur, margin_eur, stage)
+        paths = wider if len(wider.rows) else paths
+        known = known.joined(Solution.bounded(paths.bound_eur))
+        start = known.plan.online if known.plan else search.online(paths.rows[0])
+        known = _among(milp, search.candidates(paths), [start], known, stage)
+        # A longer list is no use once the search has had to drop part of this one.
+        if known.plan and paths.beyond_eur < paths.best_eur + margin_eur / 2:
+            break
+        margin_eur = min(_MARGIN_GROWTH * margin_eur, known.objective_eur - paths.best_eur)
+    return known
+
+
+def _among_likeliest(
+    milp: Milp,
+    table: PatternTable,
+    known: Solution,
+    effort: Effort,
+    added: caps.Tally | None = None,
+) -> Solution:
+    """Solve among more and more patterns. The table's costs include what is ``added``."""
+    offset_eur = added.constant if added else 0.0
+    for count in _SHORT_LISTS:
+        if known.settles(effort) or effort.left_s() <= 0:
+            break
+        candidates = table.candidates(count, known, known.objective_eur - offset_eur)
+        candidates = replace(candidates, beyond_eur=candidates.beyond_eur + offset_eur)
+        if sum(map(len, candidates.counts)) > _MOST_LISTED:
+            break
+        complete = math.isinf(candidates.beyond_eur)
+        stage = effort if complete and known.plan else effort.part(_SHORT_LIST_SHARE)
+        starts = [known.plan.online] if known.plan else []
+        known = _among(milp, candidates, starts, known, stage, added)
+        if complete:
+            break
+    return known
+
+
+def _among(
+    milp: Milp,
+    candidates: Candidates,
+    starts: list[Bools],
+    known: Solution,
+    effort: Effort,
+    added: caps.Tally | None = None,
+) -> Solution:
+    """Solve with each period held to its listed patterns."""
+    listed = Solution.infeasible()
+    if all(map(len, candidates.counts)):
+        aid = partial(_choose_at_prices, candidates=candidates, added=added)
+        listed = milp.solve(starts, effort, known.bound_eur, aid)
+    bound_eur = min(listed.bound_eur, candidates.beyond_eur)
+    if listed.plan:
+        return known.joined(Solution.found(listed.plan, listed.objective_eur, bound_eur))
+    return known.joined(Solution.bounded(bound_eur))
+
+
+def _choose_at_prices(
+    block: Any, definition: Definition, candidates: Candidates, added: caps.Tally | None
+) -> None:
+    """Pick listed patterns whose bounds hold for a period's cost plus its part of a tally."""
+    if added is None:
+        choose_among(block, definition, candidates)
+        return
+    no_costs = [np.zeros(len(counts)) for counts in candidates.counts]
+    choose_among(block, definition, replace(candidates, cost_eur=no_costs))
+    picks = iter(block.pick.values())
+    for t, assets in enumerate(definition.terms.assets):
+        units = assets[: definition.problem.unit_count]
+        cost_eur = period_cost_eur(definition, t)
+        cost_eur = cost_eur + dot(added.per_mw, [unit.output_mw for unit in units])
+        cost_eur = cost_eur + dot(added.per_online, [unit.online for unit in units])
+        own_picks = [next(picks) for _ in candidates.counts[t]]
+        if candidates.cost_eur[t].any():
+            block.rows.add(cost_eur >= dot(candidates.cost_eur[t], own_picks))
+
+
+def _by_whole_model(milp: Milp, known: Solution, starts: list[Bools], effort: Effort) -> Solution:
+    over = effort.left_s() <= _LAST_SHARE * effort.time_limit_s < math.inf
+    if known.settles(effort) or (known.plan and over):
+        return known
+    starts = [known.plan.online] if known.plan else starts
+    return known.joined(solve_from(milp, known, starts, effort))

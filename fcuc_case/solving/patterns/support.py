@@ -77,6 +77,11 @@ def pricing_refusal(problem: Problem) -> str | None:
     return None
 
 
+def relaxes_rules(problem: Problem) -> bool:
+    """Tell whether a problem has a rule that the search leaves out."""
+    return bool(problem.rules & _RELAXED)
+
+
 def keeps_relaxed_rules(problem: Problem, found: Solution) -> bool:
     """Tell whether there is a plan that is known to keep the rules that the search relaxes."""
     if found.plan is None or Rule.EXTENSION in problem.rules:

@@ -119,9 +119,10 @@ class RampSearch:
             history.append(kept)
 
         costs_eur = kept.spent_eur + parents.own_eur
-        beyond_eur = min(dropped_eur, costs_eur.min(initial=np.inf) + margin_eur)
+        near_eur = costs_eur.min(initial=np.inf) + margin_eur
+        beyond_eur = min(dropped_eur, near_eur)
         listed = np.argsort(costs_eur, kind="stable")
-        listed = listed[: max(np.searchsorted(costs_eur[listed], beyond_eur), 1)]
+        listed = listed[: max(np.searchsorted(costs_eur[listed], near_eur), 1)]
         listed = listed[costs_eur[listed] < cutoff_eur]
         rows = np.empty((len(listed), len(history)), dtype=np.int64)
         partials = listed

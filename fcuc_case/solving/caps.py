@@ -44,7 +44,9 @@ class Tally(NamedTuple):
     def of(self, plan: Plan) -> float:
         """Return its value in a plan."""
         units = slice(len(self.per_mw))
-        by_period = plan.dispatch_mw[:, units] @ self.per_mw + plan.online[:, units] @ self.per_online
+        by_period = (
+            plan.dispatch_mw[:, units] @ self.per_mw + plan.online[:, units] @ self.per_online
+        )
         return float(by_period.sum()) + self.constant
 
     def plus(self, other: Tally, factor: float) -> Tally:
@@ -60,6 +62,7 @@ class Recorder:
     rows: list[Any]
 
     def __call__(self, model: Any) -> None:
+        """Extend a model."""
         own = set(map(id, model.component_data_objects(pyo.Constraint)))
         self.extend(model)
         every = model.component_data_objects(pyo.Constraint, active=True)

@@ -12,6 +12,7 @@ from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
 from fcuc_case.solving.patterns.support import (
+    insists,
     keeps_relaxed_rules,
     ladder_refusal,
     needs_ladder,
@@ -20,10 +21,6 @@ from fcuc_case.solving.patterns.support import (
 )
 
 METHODS = ("auto", "patterns", "milp", "printed")
-
-# Periods times assets. On a larger day a MILP seldom closes the gap that a ladder leaves, so it is
-# tried only if the gap that is asked for is finer than the default.
-_SMALL_CELLS = 50
 
 # Pyomo keeps global state while it builds and compiles.
 PYOMO_LOCK = threading.RLock()
@@ -79,9 +76,7 @@ def _on_ladder(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     from fcuc_case.solving.cycling.method import solve_cycling
 
     found = solve_cycling(problem, effort)
-    periods, assets = problem.shape
-    insists = effort.gap < Effort.gap or periods * assets <= _SMALL_CELLS
-    done = found.settles(effort) or effort.left_s() <= 0 or not insists
+    done = found.settles(effort) or effort.left_s() <= 0 or not insists(problem, effort)
     if found.status is Status.INFEASIBLE or (done and keeps_relaxed_rules(problem, found)):
         return found, "patterns"
     from fcuc_case.solving.milp.handover import finish_ladder

@@ -20,6 +20,7 @@ from fcuc_case.solving.outcome import Effort, Plan, Solution
 from fcuc_case.solving.patterns.boxes import BoxPricer
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.search import Search, cheapest
+from fcuc_case.solving.patterns.support import keeps_relaxed_rules
 
 # Each ladder has this many steps for each of the last one's, and leaves about as much less gap.
 _FACTOR = 4
@@ -65,6 +66,7 @@ def solve_cycling(problem: Problem, effort: Effort) -> Solution:
         if not known.settles(effort):
             for room_mwh in _rooms_mwh(problem, table.ladder.store):
                 known = known.joined(_schedule(table, taken, room_mwh, known.objective_eur))
+        effort.report(known if keeps_relaxed_rules(problem, known) else Solution.unknown())
         if known.gap > _STALLED * gap:
             break
         if known.plan:

@@ -20,7 +20,7 @@ from fcuc_case.solving.milp.method import Milp, solve_from
 from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.grid import Candidates
 from fcuc_case.solving.patterns.method import PatternTable
-from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.solving.patterns.support import insists, keeps_relaxed_rules
 from fcuc_case.solving.ramping.search import RampSearch, supports
 
 # Patterns a period. With thousands in all, a solver's presolve alone can outlast the time limit.
@@ -30,6 +30,9 @@ _MOST_LISTED = 2_000
 _SHORT_LIST_SHARE = 1 / 3
 # With less of the limit left than this, the general method would not get started.
 _LAST_SHARE = 0.1
+# With an extension, lists improve a schedule that is this close within seconds, or not at all.
+_CLOSE_GAP = 0.01
+_PATIENCE_S = 20.0
 
 # Partial schedules a period: enough to find La Palma's best path, and to list those near it.
 _NARROW = 200
@@ -88,6 +91,9 @@ def _finish_extended(bounds: OutageBounds, starts: list[Bools], effort: Effort) 
     priced = caps.price_caps(bounds, cost, rows, effort.part(_SHORT_LIST_SHARE))
     starts = priced.starts or starts
     known = _redispatched(milp, starts, Solution.bounded(priced.bound_eur), effort)
+    if known.gap <= _CLOSE_GAP and not insists(problem, effort):
+        patience = effort.lasting(min(_PATIENCE_S, effort.left_s()))
+        return _among_likeliest(milp, priced.table, known, patience, priced.added)
     known = _among_likeliest(milp, priced.table, known, effort, priced.added)
     return _by_whole_model(milp, known, starts, effort)
 
@@ -167,8 +173,10 @@ def _among(
         listed = milp.solve(starts, effort, known.bound_eur, aid)
     bound_eur = min(listed.bound_eur, candidates.beyond_eur)
     if listed.plan:
-        return known.joined(Solution.found(listed.plan, listed.objective_eur, bound_eur))
-    return known.joined(Solution.bounded(bound_eur))
+        listed = Solution.found(listed.plan, listed.objective_eur, bound_eur)
+    else:
+        listed = Solution.bounded(bound_eur)
+    return effort.report(known.joined(listed))
 
 
 def _choose_at_prices(

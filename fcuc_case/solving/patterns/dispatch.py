@@ -113,7 +113,9 @@ def _room(estimates: Estimates, costs: Costs, assets: int) -> _Work:
 
 
 @bare_kernel
-def _fill_hulls(groups: Ints, estimates: Estimates, costs: Costs, work: _Work, hulls: Hulls) -> None:
+def _fill_hulls(
+    groups: Ints, estimates: Estimates, costs: Costs, work: _Work, hulls: Hulls
+) -> None:
     zero = np.int64(0)
     for k in range(len(groups)):
         work.first[0, 0] = 0

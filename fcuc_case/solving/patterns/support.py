@@ -7,7 +7,7 @@ import numpy as np
 import cl_toolkit as cl
 from fcuc_case.dynamics.points import ceilings_mw
 from fcuc_case.model.problem import Problem, Rule
-from fcuc_case.solving.outcome import Plan, Solution
+from fcuc_case.solving.outcome import Effort, Plan, Solution
 from fcuc_case.solving.patterns.grid import MOST_CELLS, whole_grid
 from fcuc_case.solving.patterns.shifts import cycling_batteries
 from fcuc_case.solving.points import points_of
@@ -27,6 +27,8 @@ _ENERGY = {Rule.INITIAL_ENERGY, Rule.FINAL_ENERGY}
 _ON_LADDER = {Rule.CYCLING, Rule.CURTAILED_PLANT, *_ENERGY}
 # Patterns times periods. Each is priced about ten times at first, and takes 2 kB meanwhile.
 _MOST_LADDER_CELLS = 2**13 * 25
+# Periods times assets that a solver proves in seconds.
+_SMALL_CELLS = 50
 # Well inside the audit's tolerance.
 _SLACK_MW = 1e-7
 
@@ -75,6 +77,15 @@ def pricing_refusal(problem: Problem) -> str | None:
         except cl.UnsupportedModelError:
             return f"needs an estimator that defines trace(), which {estimator.name} does not"
     return None
+
+
+def insists(problem: Problem, effort: Effort) -> bool:
+    """Tell whether to give the whole model the rest of the time, for a gap that a search left.
+
+    On a day of any size that seldom gains anything, so it takes a gap finer than the default.
+    """
+    periods, assets = problem.shape
+    return effort.gap < Effort.gap or periods * assets <= _SMALL_CELLS
 
 
 def relaxes_rules(problem: Problem) -> bool:

@@ -57,7 +57,7 @@ class Step(NamedTuple):
 
 
 class Parents(NamedTuple):
-    """Partial schedules: their states, patterns and moves, and their period's cost if none stops."""
+    """Partial schedules: states, patterns and moves, and their period's cost if no unit stops."""
 
     states: Floats
     pattern: Ints

@@ -100,13 +100,14 @@ def _finish_extended(bounds: OutageBounds, starts: list[Bools], effort: Effort) 
 
 def _redispatched(milp: Milp, starts: list[Bools], known: Solution, effort: Effort) -> Solution:
     """Dispatch some commitments under every rule."""
-    program = milp.program() if starts else None
+    if not starts or not milp.can_build(effort.overtime().left_s()):
+        return known
+    program = milp.program()
     for online in starts:
-        assert program is not None
         point = program.complete(in_order(milp.problem, online), effort)
         if point is not None:
             known = known.joined(program.read(point, known.bound_eur, effort))
-    return known
+    return effort.report(known)
 
 
 def _among_paths(milp: Milp, table: PatternTable, known: Solution, effort: Effort) -> Solution:

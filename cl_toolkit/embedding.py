@@ -202,7 +202,7 @@ def embed(
             label=label,
         )
         coded = code_categories(backend, table, constraint)
-        has_categories = bool(constraint._categories or coded.options)
+        has_categories = bool(constraint._categories or coded.options or coded.text)
         given = read_cells(backend, coded, names)
         features = declare_inputs(backend, formulation, table, coded, given, bounds)
         values, error_bound = request.formulate(formulation, features)

@@ -55,12 +55,16 @@ class Categories:
     takes_others : bool
         Whether the model also predicts for a category that it has not seen.
     as_dtype : bool
-        Whether the model must be given a pandas column of dtype ``category``.
+        Whether the model must be given a pandas column of dtype ``category``. This and the next
+        serve only to ask the fitted model, so they are not stored.
+    value_dtype : str or None
+        The dtype that the categories of that column must have, if it matters.
     """
 
     values: tuple[Any, ...]
     takes_others: bool = False
     as_dtype: bool = False
+    value_dtype: str | None = None
 
     def __post_init__(self) -> None:
         values = tuple(map(plain, self.values))

@@ -225,6 +225,8 @@ class EncodingConstraint(LearnedConstraint):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> LearnedConstraint:
+        if not stored["blocks"]:
+            raise InputError("An encoding needs at least one block.")
         others = {name: value for name, value in stored.items() if name != "blocks"}
         return cls(blocks=[_restored(**block) for block in stored["blocks"]], **others)
 
@@ -241,16 +243,18 @@ def _stored(block: Block) -> dict[str, Any]:
         "column": block.column,
         "categories": block.categories.values,
         "takes_others": block.categories.takes_others,
-        "as_dtype": block.categories.as_dtype,
         "table": block.table,
     }
 
 
-def _restored(column: int, categories: Any = None, table: Any = None, **flags: Any) -> Block:
+def _restored(
+    column: int, categories: Any = None, takes_others: bool = False, table: Any = None
+) -> Block:
     if categories is None and table is None:
         return column
-    flags = {name: bool(flag) for name, flag in flags.items()}
-    return Lookup(column, Categories(categories, **flags), table)
+    if not isinstance(categories, list) or not isinstance(takes_others, bool):
+        raise InputError("categories must be a list, and takes_others true or false.")
+    return Lookup(column, Categories(tuple(categories), takes_others), table)
 
 
 def side_by_side(encodings: Sequence[EncodingConstraint]) -> EncodingConstraint:

@@ -43,7 +43,7 @@ def categorical(model: Any) -> UnsupportedModelError:
     return refuse(model, "has categorical features that cannot be read from it", cure)
 
 
-def categories_of(model: Any, values: Sequence[Any], **flags: bool) -> Categories:
+def categories_of(model: Any, values: Sequence[Any], **flags: Any) -> Categories:
     """Check a fitted model's categories. A missing value is none, since no input is missing."""
     try:
         return Categories(tuple(value for value in values if not is_missing(value)), **flags)

@@ -30,7 +30,7 @@ def convert_network(model: onnx.ModelProto) -> GraphConstraint:
     """Follow one row through the graph."""
     model = _in_float64(model)
     tracer = Tracer()
-    tensors = {each.name: _array(each) for each in model.graph.initializer}
+    tensors: dict[str, Any] = {each.name: _array(each) for each in model.graph.initializer}
     tensors |= {name: tracer.input(shape) for name, shape in _input_shapes(model).items()}
     opsets = {each.domain: each.version for each in model.opset_import}
     for node in _needed(model.graph):

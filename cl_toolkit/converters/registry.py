@@ -180,7 +180,8 @@ def _as_fitted(constraint: LearnedConstraint, x: Floats, spelled: np.ndarray | N
     for feature, known in categories.items():
         cells = known.spell(x[:, feature]) if not known.is_text else np.asarray(spelled)[:, feature]
         if known.as_dtype:
-            column = pd.Series(pd.Categorical(cells, categories=list(known.values)))
+            levels = pd.Index(known.values, dtype=known.value_dtype)
+            column = pd.Series(pd.Categorical(cells, categories=levels))
         else:
             column = pd.Series(cells, dtype=object if known.is_text else None)
         frame[frame.columns[feature]] = column

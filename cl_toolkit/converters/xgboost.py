@@ -44,6 +44,10 @@ _IDENTITY = {
 _LOGISTIC = {"binary:logistic", "reg:logistic"}
 _EXPONENTIAL = {"count:poisson", "reg:gamma", "reg:tweedie", "survival:cox", "survival:aft"}
 _SOFTMAX = {"multi:softprob", "multi:softmax"}
+# By its number for each. It takes categories only in the type that it was fitted on.
+_INTEGER_TYPES = dict(
+    enumerate(["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"], start=9)
+)
 # To part a column of ones from its missing values, a split goes just past 2 or just under 0.
 _PAST_ONES = np.array([2 + 1e-5, 2 + 1e-6, -1e-5, -1e-6])
 _FLOAT32_STEP = 1.2e-7  # at 1, from where XGBoost computes those
@@ -141,7 +145,9 @@ def _on_categories(
     blocks: list[Any] = list(range(trees.n_inputs))
     for feature, code in greatest.items():
         if stored and stored[feature]["values"]:
-            known = common.categories_of(booster, _names(booster, stored[feature]), as_dtype=True)
+            names = _names(booster, stored[feature])
+            dtype = _INTEGER_TYPES.get(stored[feature].get("type"))
+            known = common.categories_of(booster, names, as_dtype=True, value_dtype=dtype)
         else:  # it was fitted on codes, or by a version that keeps no more than those
             known = Categories(tuple(range(code + 1)), takes_others=True)
         blocks[feature] = common.numbered(feature, known)

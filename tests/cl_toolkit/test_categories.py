@@ -266,6 +266,15 @@ def test_the_cheapest_categories_that_give_a_class(fit):
     assert embedding.verify()
 
 
+@pytest.mark.parametrize("dtype", ["int8", "uint8", "int16", "int32"])
+def test_xgboost_is_asked_in_the_type_of_its_categories(dtype):
+    frame = pd.DataFrame({"pack": TEXT.pack.astype(dtype).astype("category")})
+    model, solver = xgb("XGBRegressor", enable_categorical=True).fit(frame, SALES), Highs()
+    greatest = solver.extremes(cl.embed(solver.model, model, [choice(solver, PACKS)]))[1]
+    assert greatest.passed
+    assert greatest.inputs.tolist() == [[12]]
+
+
 def test_formulaic_gives_the_same(monkeypatch):
     options = getattr(pytest.importorskip("statsmodels.formula"), "options", None)
     if options is None:

@@ -75,6 +75,21 @@ def test_text_categories_are_stored():
     assert cl.load(FILES / "text.v2.json").predict(["east", "west"]).tolist() == [4.0, 1.5]
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"column": 2}, "not one of its 2 inputs"),
+        ({"categories": [5, 5]}, "distinct"),
+        ({"categories": "ab"}, "must be a list"),
+        ({"takes_others": False}, "a row for each category"),
+    ],
+)
+def test_a_damaged_encoding(tmp_path, change, message):
+    document = stored("encoding")
+    document["constraint"]["fields"]["blocks"][1] |= change
+    refused(tmp_path, document, message)
+
+
 def test_classes_are_stored_and_have_a_default():
     assert cl.load(FILES / "classifier.v1.json").classes_.tolist() == [0, 1]
     assert cl.load(FILES / "classifier.v2.json").classes_.tolist() == ["no", "yes"]

@@ -21,9 +21,10 @@ from fcuc_case.solving.simulated.table import Depth
 # Chosen on the built-in days: twice as deep gains under 0.02% there.
 THOROUGH = Depth(rounds=3, patterns=2)
 QUICK = Depth(rounds=1, patterns=1)
-# What relays shed jumps, so an optimum sits on the edge of a trip. A fleet with this share of the
-# inertia and gain keeps the search back from the edge.
-RELAY_STRENGTH = 0.95
+# What relays shed jumps, so an optimum sits on the edge of a trip. The search takes the mean of the
+# fleet as given and one with 5% less inertia and gain. Each is a little weaker still, which keeps
+# the edge of the search's coarse step on the safe side of the result's fine one.
+RELAY_STRENGTHS = (0.995, 0.945)
 # The rest of the time is for the finest steps, on the one day that is chosen.
 _EXPLORING_SHARE = 0.8
 
@@ -80,17 +81,17 @@ class Loop:
         self.on_judged()
         return judged
 
-    def start_from(self, plan: Plan, strength: float | None = None) -> None:
+    def start_from(self, plan: Plan, *, as_given: bool = False) -> None:
         """Take in a plan, which may break the ramps but no other rule."""
-        usual = RELAY_STRENGTH if self.by_relays else 1.0
-        day = Periods(self.problem, plan, strength or usual)
+        strengths = RELAY_STRENGTHS if self.by_relays and not as_given else (1.0,)
+        day = Periods(self.problem, plan, strengths)
         given = day.of_plan(plan)
         rows = nearest_within_ramps(day, given) if Rule.RAMPS in self.problem.rules else given
         if rows is None:
             return
         self.judge(day.as_plan(rows))
         for planner in self.planners:
-            if strength is None and np.array_equal(planner.day.battery_mw, day.battery_mw):
+            if np.array_equal(planner.day.battery_mw, day.battery_mw):
                 planner.add(rows)
                 return
         self.planners.append(Planner(day, rows))
@@ -103,7 +104,7 @@ class Loop:
         if not self.offered and self.judged and effort.left_s() > 0:
             # What fails on the weaker fleet in every dispatch may still hold on the real one.
             self.planners.clear()
-            self.start_from(self.judged[-1].plan, strength=1.0)
+            self.start_from(self.judged[-1].plan, as_given=True)
             self._search_with(self.planners[0], shed_eur_mw, depth, effort)
 
     def best(self, shed_eur_mw: Floats, among: Sequence[Judged] | None = None) -> Judged | None:
@@ -121,7 +122,7 @@ class Loop:
         self.cut_short |= exploring.left_s() <= 0
         if rows is None or depth == QUICK:
             return
-        for steps in (COARSE, FINE):
+        for steps in (FINE,) if self.by_relays else (COARSE, FINE):
             if effort.left_s() > 0:
                 rows = planner.polished(rows, shed_eur_mw, steps, effort)
                 self.judge(planner.day.as_plan(rows))

@@ -6,6 +6,7 @@ for each unit, and a last one for the renewables that are used. A row sums to a 
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -16,7 +17,7 @@ from fcuc_case.dynamics.labels import simulated_shedding, stressed_island
 from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw
 from fcuc_case.model.problem import Problem, Span
-from fcuc_case.solving.outcome import Plan
+from fcuc_case.solving.outcome import Effort, Plan
 from fcuc_case.solving.points import points_of, stored_mwh
 from fcuc_case.system import fleet
 from fcuc_case.system.island import has_plant
@@ -24,7 +25,9 @@ from fcuc_case.system.island import has_plant
 # Over a solver's rounding, and well inside the audit's tolerance.
 SLACK_MW = 1e-6
 # A relay's delay is some tenths of a second. This step ranks dispatches as the fine one does.
-_SEARCH_RELAY_STEP_S = 0.02
+_RELAY_STEP_S = 0.03
+# A dispatch takes time as its assets squared. So many are simulated in about a tenth of a second.
+_PAIRS_A_BATCH = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +65,15 @@ def join(*parts: Dispatches) -> Dispatches:
 
 
 class Periods:
-    """A day whose batteries follow a plan, simulated on a fleet of some ``strength``."""
+    """A day whose batteries follow a plan, simulated on fleets of some ``strengths``."""
 
-    def __init__(self, problem: Problem, plan: Plan, strength: float = 1.0) -> None:
+    def __init__(self, problem: Problem, plan: Plan, strengths: Sequence[float]) -> None:
         island = problem.island
         self.problem = problem
         self.units = slice(problem.unit_count)
         self.batteries = fleet.battery_columns(island)
-        self.simulated_island = stressed_island(island, strength=strength)
+        self.by_relays = island.settings.shedding == "relays"
+        self.fleets = [stressed_island(island, strength=strength) for strength in strengths]
         self.battery_mw = plan.dispatch_mw[:, self.batteries]
         self.total_mw = problem.demand_mw - self.battery_mw.sum(axis=1)
         points = points_of(island, problem.day, plan.online, plan.dispatch_mw)
@@ -89,6 +93,14 @@ class Periods:
         # Far more than a period can cost to run, or to start for.
         starts_eur = island.column("start_cold_eur").sum()
         self.failure_eur = 1e4 * (problem.curves.values_eur.max(axis=1).sum() + starts_eur + 1)
+
+    def batches(self, count: int, effort: Effort, dispatches_each: int = 1) -> Iterator[slice]:
+        """Cut work into parts, each quick to simulate, and yield them while there is time."""
+        size = max(_PAIRS_A_BATCH // (self.problem.shape[1] ** 2 * dispatches_each), 1)
+        for start in range(0, count, size):
+            if effort.left_s() <= 0:
+                return
+            yield slice(start, start + size)
 
     def bearable_mw(self, online: Bools) -> Floats:
         """Return the loss of each asset that keeps the RoCoF within its limit."""
@@ -138,22 +150,21 @@ class Periods:
         return np.column_stack(columns)
 
     def simulate(self, periods: Ints, online: Bools, outputs_mw: Floats) -> Dispatches:
-        """Cost dispatches, and simulate each of their outages."""
-        island = self.simulated_island
+        """Cost dispatches, and simulate each of their outages. The fleets' shedding is averaged."""
         dispatch_mw = self.by_asset_mw(periods, outputs_mw)
         ceiling_mw = self.ceiling_mw[periods]
-        if has_plant(island):
+        if has_plant(self.problem.island):
             ceiling_mw[:, -1] = dispatch_mw[:, -1]
         points = OperatingPoints(online, dispatch_mw, self.problem.demand_mw[periods], ceiling_mw)
-        shedding = simulated_shedding(island, points, relay_step_s=_SEARCH_RELAY_STEP_S)
+        runs = [simulated_shedding(one, points, relay_step_s=_RELAY_STEP_S) for one in self.fleets]
         # Optimal shedding that cannot save an outage has its price already: the whole demand.
-        failures = (~shedding.holds).sum(axis=1) * (island.settings.shedding == "relays")
+        failures = sum((~run.holds).sum(axis=1) for run in runs) * self.by_relays
         return Dispatches(
             periods=periods,
             online=online,
             outputs_mw=outputs_mw,
             running_eur=self.running_eur(online, outputs_mw),
-            shed_mw=shedding.shed_mw,
+            shed_mw=np.mean([run.shed_mw for run in runs], axis=0),
             failure_eur=failures * self.failure_eur,
         )
 

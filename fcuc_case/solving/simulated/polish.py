@@ -15,8 +15,6 @@ from fcuc_case.solving.simulated.periods import SLACK_MW, Dispatches, Periods
 
 # A dispatch that still gains after this many moves gains next to nothing.
 _MOST_MOVES = 40
-# Dispatches that are simulated between two looks at the clock: a few tenths of a second at most.
-_BATCH = 500
 # A gain under this is rounding.
 _SLACK_EUR = 1e-6
 
@@ -30,7 +28,9 @@ class Steps(NamedTuple):
 
 # On La Palma, from 1 MW to 0.13 MW: enough to rank commitments.
 COARSE = Steps(first=1 / 16, last=1 / 128)
-# And down to 4 kW, where the labels' own tolerance begins to show.
+# Under relays, where more seeds take the place of most steps.
+BRIEF = Steps(first=1 / 32, last=1 / 64)
+# Down to 4 kW, where the labels' own tolerance begins to show.
 FINE = Steps(first=1 / 64, last=1 / 4096)
 
 
@@ -85,10 +85,7 @@ class Polisher(NamedTuple):
     ) -> tuple[Dispatches, Bools]:
         """Simulate moves, and keep the best of each row; also tell which rows gained."""
         gained = np.zeros(len(best), dtype=bool)
-        for start in range(0, len(all_rows), _BATCH):
-            if self.effort.left_s() <= 0:
-                break
-            batch = slice(start, start + _BATCH)
+        for batch in self.day.batches(len(all_rows), self.effort):
             rows = all_rows[batch]
             tried = self.day.simulate(best.periods[rows], best.online[rows], outputs_mw[batch])
             cost_eur = tried.cost_eur(self.shed_eur_mw)

@@ -14,9 +14,9 @@ from fcuc_case.solving.patterns.grid import Grid, online_of
 from fcuc_case.solving.patterns.screen import lower_bounds
 from fcuc_case.solving.patterns.search import Path, Search, cheapest
 from fcuc_case.solving.simulated.periods import Dispatches, Periods, join
-from fcuc_case.solving.simulated.polish import COARSE, Polisher, cheapest_of_each
+from fcuc_case.solving.simulated.polish import BRIEF, COARSE, Polisher, cheapest_of_each
 from fcuc_case.solving.simulated.relaxation import relaxed
-from fcuc_case.solving.simulated.seeds import seeds
+from fcuc_case.solving.simulated.seeds import borrowed_seeds, seeds, uneven_seeds
 from fcuc_case.system.island import Unit
 
 # The first nearly always finds the best path. The second is for when it finds none.
@@ -24,6 +24,8 @@ _WIDTHS = (128, 2048)
 # Patterns a period that are seeded in a round, and the rounds. La Palma needs fewer than these.
 _SEEDED_A_ROUND = 24
 _SEEDING_ROUNDS = 10
+# About so many dispatches seed a pattern; under relays, as many again for each running unit.
+_SEEDS_A_PATTERN = 5
 
 
 class Depth(NamedTuple):
@@ -107,7 +109,10 @@ class Table:
                 break
             chosen = self._likeliest(self.costs_eur(shed_eur_mw), ~polished, depth.patterns)
             polished |= chosen
-            self.add(polisher.polish(self._best_in(np.flatnonzero(chosen), shed_eur_mw), COARSE))
+            self._polish(np.flatnonzero(chosen), polisher)
+        if self.day.by_relays and depth.rounds > 1 and effort.left_s() > 0:
+            # The best patterns go again, to borrow what was found in other periods since.
+            self._polish(np.flatnonzero(self.likeliest(shed_eur_mw, 1)), polisher)
 
     def costs_eur(self, shed_eur_mw: Floats) -> Floats:
         """Return the least known cost by period and pattern: infinite where none is known."""
@@ -166,10 +171,24 @@ class Table:
             chosen[self.periods, best] = among[self.periods, best]
         return chosen
 
+    def _polish(self, cells: Ints, polisher: Polisher) -> None:
+        shed_eur_mw = polisher.shed_eur_mw
+        if self.day.by_relays:
+            # The cost is flat between the stages' trips, so polishing alone stops far too soon.
+            best = self._best_in(cells, shed_eur_mw)
+            same_pattern = np.isin(self.cells % self.grid.size, cells % self.grid.size)
+            lenders = self._best_in(np.unique(self.cells[same_pattern]), shed_eur_mw)
+            each = _SEEDS_A_PATTERN * self.screen.unit_count // 2
+            for batch in self.day.batches(len(best), polisher.effort, each):
+                self.add(uneven_seeds(self.day, best[batch]))
+                self.add(borrowed_seeds(self.day, best[batch], lenders))
+        steps = BRIEF if self.day.by_relays else COARSE
+        self.add(polisher.polish(self._best_in(cells, shed_eur_mw), steps))
+
     def _seed(self, chosen: Bools, effort: Effort) -> None:
-        for some in np.array_split(np.flatnonzero(chosen), 4):  # to look at the clock in between
-            if effort.left_s() <= 0:
-                return
+        cells = np.flatnonzero(chosen)
+        for batch in self.day.batches(len(cells), effort, _SEEDS_A_PATTERN):
+            some = cells[batch]
             self.seeded.flat[some] = True
             periods, patterns = np.divmod(some, self.grid.size)
             online = online_of(self.grid.groups, self.grid.all_counts(periods, patterns))

@@ -14,9 +14,11 @@ from fcuc_case.model.bounds import OutageBounds, outage_bounds
 from fcuc_case.model.definition import Definition
 from fcuc_case.model.parts import dot
 from fcuc_case.model.problem import Problem, Rule
-from fcuc_case.solving import caps
+from fcuc_case.solving.caps.pricing import CapSearch
+from fcuc_case.solving.caps.tallies import Recorder, Tally, added_cost, caps_in
 from fcuc_case.solving.milp.aids import choose_among, in_order, period_cost_eur
 from fcuc_case.solving.milp.method import Milp, solve_from
+from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.grid import Candidates
 from fcuc_case.solving.patterns.method import PatternTable
@@ -30,7 +32,7 @@ _MOST_LISTED = 2_000
 _SHORT_LIST_SHARE = 1 / 3
 # With less of the limit left than this, the general method would not get started.
 _LAST_SHARE = 0.1
-# With an extension, lists improve a schedule that is this close within seconds, or not at all.
+# With an extension or a battery, a schedule that is this close improves in seconds, or not at all.
 _CLOSE_GAP = 0.01
 _PATIENCE_S = 20.0
 
@@ -57,7 +59,7 @@ def finish_patterns(
     if Rule.RAMPS in problem.rules and supports(problem):
         known = _among_paths(milp, table, known, effort)
     if known.plan is None and not known.settles(effort):
-        known = _redispatched(milp, starts, known, effort)
+        known = _Dispatcher(milp, effort).joined(starts, known)
     known = _among_likeliest(milp, table, known, effort)
     return _by_whole_model(milp, known, starts, effort)
 
@@ -68,7 +70,12 @@ def finish_ladder(problem: Problem, found: Solution, effort: Effort) -> Solution
     starts = [found.plan.online] if found.plan else []
     if not milp.own_objective:
         return solve_from(milp, Solution.unknown(), starts, effort)
-    return _by_whole_model(milp, _if_valid(problem, found), starts, effort)
+    known = _if_valid(problem, found)
+    if known.plan is None:
+        known = _Dispatcher(milp, effort).joined(starts, known)
+    if _is_close(problem, known, effort):
+        return known
+    return _by_whole_model(milp, known, starts, effort)
 
 
 def _if_valid(problem: Problem, found: Solution) -> Solution:
@@ -79,35 +86,57 @@ def _if_valid(problem: Problem, found: Solution) -> Solution:
 def _finish_extended(bounds: OutageBounds, starts: list[Bools], effort: Effort) -> Solution:
     """Price what has the form of a cap, and list the patterns that are likely at those prices."""
     extend = bounds.problem.extend
-    recorder = caps.Recorder(extend, [])
+    recorder = Recorder(extend, [])
     # The definition itself refuses what is no function.
     problem = replace(bounds.problem, extend=recorder if callable(extend) else extend)
     milp = Milp(replace(bounds, problem=problem))
     model = milp.definition.model
-    cost = caps.added_cost(model)
+    cost = added_cost(model)
     if cost is None:
         return solve_from(milp, Solution.unknown(), starts, effort)
-    rows = caps.caps_in(model, recorder.rows)
-    priced = caps.price_caps(bounds, cost, rows, effort.part(_SHORT_LIST_SHARE))
-    starts = priced.starts or starts
-    known = _redispatched(milp, starts, Solution.bounded(priced.bound_eur), effort)
-    if known.gap <= _CLOSE_GAP and not insists(problem, effort):
-        patience = effort.lasting(min(_PATIENCE_S, effort.left_s()))
-        return _among_likeliest(milp, priced.table, known, patience, priced.added)
-    known = _among_likeliest(milp, priced.table, known, effort, priced.added)
+    search = CapSearch(bounds, cost, caps_in(model, recorder.rows), effort.part(_SHORT_LIST_SHARE))
+    starts = search.starts() or starts
+    dispatch = _Dispatcher(milp, effort)
+    known = dispatch.joined(starts, Solution.bounded(search.root.bound_eur))
+    known = search.branch(known, dispatch, _patiently(effort.part(_SHORT_LIST_SHARE)))
+    if _is_close(problem, known, effort):
+        return _among_likeliest(milp, search.table, known, _patiently(effort), search.added)
+    known = _among_likeliest(milp, search.table, known, effort, search.added)
     return _by_whole_model(milp, known, starts, effort)
 
 
-def _redispatched(milp: Milp, starts: list[Bools], known: Solution, effort: Effort) -> Solution:
-    """Dispatch some commitments under every rule."""
-    if not starts or not milp.can_build(effort.overtime().left_s()):
+def _is_close(problem: Problem, known: Solution, effort: Effort) -> bool:
+    return known.gap <= _CLOSE_GAP and not insists(problem, effort)
+
+
+def _patiently(effort: Effort) -> Effort:
+    return effort.lasting(min(_PATIENCE_S, effort.left_s()))
+
+
+class _Dispatcher:
+    """Dispatches commitments under every rule, each once."""
+
+    def __init__(self, milp: Milp, effort: Effort) -> None:
+        self.milp = milp
+        self.effort = effort
+        self.program: Program | None = None
+        self.tried: set[bytes] = set()
+
+    def __call__(self, online: Bools) -> Solution:
+        nothing = Solution.unknown(-math.inf)
+        if self.program is None and self.milp.can_build(self.effort.overtime().left_s()):
+            self.program = self.milp.program()
+        if self.program is None or online.tobytes() in self.tried:
+            return nothing
+        self.tried.add(online.tobytes())
+        point = self.program.complete(in_order(self.milp.problem, online), self.effort)
+        return nothing if point is None else self.program.read(point, -math.inf, self.effort)
+
+    def joined(self, starts: list[Bools], known: Solution) -> Solution:
+        """Add some commitments to what is known."""
+        for online in starts:
+            known = self.effort.report(known.joined(self(online)))
         return known
-    program = milp.program()
-    for online in starts:
-        point = program.complete(in_order(milp.problem, online), effort)
-        if point is not None:
-            known = known.joined(program.read(point, known.bound_eur, effort))
-    return effort.report(known)
 
 
 def _among_paths(milp: Milp, table: PatternTable, known: Solution, effort: Effort) -> Solution:
@@ -139,7 +168,7 @@ def _among_likeliest(
     table: PatternTable,
     known: Solution,
     effort: Effort,
-    added: caps.Tally | None = None,
+    added: Tally | None = None,
 ) -> Solution:
     """Solve among more and more patterns. The table's costs include what is ``added``."""
     offset_eur = added.constant if added else 0.0
@@ -165,7 +194,7 @@ def _among(
     starts: list[Bools],
     known: Solution,
     effort: Effort,
-    added: caps.Tally | None = None,
+    added: Tally | None = None,
 ) -> Solution:
     """Solve with each period held to its listed patterns."""
     listed = Solution.infeasible()
@@ -181,7 +210,7 @@ def _among(
 
 
 def _choose_at_prices(
-    block: Any, definition: Definition, candidates: Candidates, added: caps.Tally | None
+    block: Any, definition: Definition, candidates: Candidates, added: Tally | None
 ) -> None:
     """Pick listed patterns whose bounds hold for a period's cost plus its part of a tally."""
     if added is None:

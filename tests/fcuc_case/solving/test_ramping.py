@@ -11,9 +11,10 @@ import fcuc_case as fc
 from fcuc_case.model.bounds import outage_bounds
 from fcuc_case.model.definition import define
 from fcuc_case.model.problem import Problem
-from fcuc_case.solving import caps
+from fcuc_case.solving.caps.pricing import CapSearch
+from fcuc_case.solving.caps.tallies import Recorder, added_cost, caps_in
 from fcuc_case.solving.milp.program import Program
-from fcuc_case.solving.outcome import Effort
+from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.method import PatternTable
 from fcuc_case.solving.ramping.search import RampSearch
@@ -87,13 +88,16 @@ def test_priced_caps_bound_the_extended_model(seed):
         if seed % 2:
             model.cost.expr += 7 * sum(model.online[t, "U1"] for t in model.periods) - 30
 
-    problem = Problem(island, island.days[0], tobit(), 1e5, extend=caps.Recorder(extend, []))
+    problem = Problem(island, island.days[0], tobit(), 1e5, extend=Recorder(extend, []))
     definition = define(problem)
-    found = caps.caps_in(definition.model, problem.extend.rows)
+    found = caps_in(definition.model, problem.extend.rows)
     assert len(found) == 1
-    cost = caps.added_cost(definition.model)
-    priced = caps.price_caps(outage_bounds(problem), cost, found, Effort())
+    cost = added_cost(definition.model)
+    search = CapSearch(outage_bounds(problem), cost, found, Effort())
     optimum = Program(definition).solve(EXACT).objective_eur
-    assert free.objective_eur + cost.constant < priced.bound_eur <= optimum + 1e-3
+    assert free.objective_eur + cost.constant < search.root.bound_eur <= optimum + 1e-3
+    # With no schedule to end it, the branching goes as far as it can.
+    branched = search.branch(Solution.unknown(), lambda _: Solution.unknown(), Effort())
+    assert branched.bound_eur <= optimum + 1e-3
     capped = fc.schedule(island, None, "III", tobit(), extend=extend)
     assert capped.objective_eur == pytest.approx(optimum, rel=1e-4)

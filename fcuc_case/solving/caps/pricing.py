@@ -1,0 +1,196 @@
+"""The prices on caps that bound the optimum best, and branching on what they leave open.
+
+At any prices, the least of ``cost + price * (use - limit)`` is a bound, and it is the island's own
+problem with dearer units. Kelley's cutting planes find the prices that make it greatest. That bound
+is the cost of a blend of plans, so a branch forbids the blend: it tells apart how many like units
+the plans run in one period.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.model.bounds import OutageBounds
+from fcuc_case.model.problem import Problem
+from fcuc_case.solving.caps.tallies import Tally
+from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.solving.patterns.grid import identical_groups, whole_grid
+from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
+
+# One cap takes about ten searches, and each further one a few more.
+_MOST_SEARCHES = 30
+# No price is tried at which a cap's use would cost more than this many times the day.
+_DEAREST = 20.0
+# The prices are good enough once no others can add more than this share of the gap asked for.
+_GAP_SHARE = 0.2
+# A plan with less weight is no part of a blend.
+_LEAST_WEIGHT = 1e-6
+
+
+class _Plan(NamedTuple):
+    """A commitment, its counts by period and group, its cost, and its use less each limit."""
+
+    online: Bools
+    counts: Ints
+    cost_eur: float
+    excess: Floats
+
+
+@dataclass(order=True)
+class Node:
+    """Limits on the counts by period and group, and what the best prices within them gave."""
+
+    bound_eur: float
+    least: Ints = field(compare=False)
+    most: Ints = field(compare=False)
+    blend: list[_Plan] = field(compare=False, default_factory=list)
+
+
+class CapSearch:
+    """A search at prices on some caps, with a cost of the same form added to the island's own.
+
+    ``table`` is the search over all schedules at the best prices, whose costs include ``added``.
+    """
+
+    def __init__(
+        self, bounds: OutageBounds, cost: Tally, caps: list[Tally], effort: Effort
+    ) -> None:
+        self.bounds = bounds
+        self.cost = cost
+        self.caps = caps
+        self.groups = identical_groups(bounds.problem)
+        self.plans: list[_Plan] = []
+        none = np.zeros((bounds.problem.shape[0], len(self.groups)), dtype=np.int64)
+        self.root = Node(-np.inf, none, none + [len(group) for group in self.groups])
+        self.prices = np.zeros(len(caps))
+        self.prices = self._price(self.root, np.inf, effort)
+        self.added = self._added(self.prices)
+        self.table = self._table(self.root, self.added)
+
+    def starts(self) -> list[Bools]:
+        """List the commitments of the best blend, and the cheapest that keeps the caps."""
+        keeping = [plan for plan in self.plans if (plan.excess <= 0).all()]
+        keeping.sort(key=lambda plan: plan.cost_eur)
+        return [plan.online for plan in self.root.blend + keeping[:1]]
+
+    def branch(
+        self, known: Solution, dispatch: Callable[[Bools], Solution], effort: Effort
+    ) -> Solution:
+        """Split the node of the least bound, and dispatch the commitments of each new blend."""
+        nodes = [self.root]
+        while not known.settles(effort) and effort.left_s() > 0:
+            children = _children(nodes[0])
+            if not children:
+                break
+            heapq.heappop(nodes)
+            for child in children:
+                cutoff_eur = known.objective_eur * (1 - effort.gap)
+                self._price(child, cutoff_eur, effort)
+                heapq.heappush(nodes, child)
+                for plan in child.blend if child.bound_eur < cutoff_eur else ():
+                    known = known.joined(dispatch(plan.online))
+            known = effort.report(known.joined(Solution.bounded(nodes[0].bound_eur)))
+        return known
+
+    def _price(self, node: Node, cutoff_eur: float, effort: Effort) -> Floats:
+        """Raise a node's bound, and find its blend; return the best prices."""
+        plans = [
+            p for p in self.plans if np.all((node.least <= p.counts) & (p.counts <= node.most))
+        ]
+        limits = np.array([-cap.constant for cap in self.caps])
+        prices = best_prices = self.prices
+        for _ in range(_MOST_SEARCHES):
+            added = self._added(prices)
+            found = self._table(node, added).solve(effort, WIDTHS[:2])
+            if found.bound_eur + added.constant > node.bound_eur:
+                node.bound_eur = found.bound_eur + added.constant
+                best_prices = prices
+            if found.plan is None:
+                break
+            online = found.plan.online
+            excess = np.array([cap.of(found.plan) for cap in self.caps])
+            plan = _Plan(
+                online=online,
+                counts=np.column_stack([online[:, group].sum(axis=1) for group in self.groups]),
+                cost_eur=found.objective_eur + added.constant - float(prices @ excess),
+                excess=excess,
+            )
+            plans.append(plan)
+            self.plans.append(plan)
+            most_prices = _DEAREST * abs(self.plans[0].cost_eur) / limits
+            prices, promised_eur, node.blend = _next_prices(plans, most_prices)
+            enough_eur = max(_GAP_SHARE * effort.gap, 1e-7) * abs(promised_eur)
+            if node.bound_eur >= min(promised_eur - enough_eur, cutoff_eur) or effort.left_s() <= 0:
+                break
+        return best_prices
+
+    def _added(self, prices: Floats) -> Tally:
+        added = self.cost
+        for cap, price in zip(self.caps, prices, strict=True):
+            added = added.plus(cap, price)
+        return added
+
+    def _table(self, node: Node, added: Tally) -> PatternTable:
+        """Make the search with dearer units, among the patterns that a node allows."""
+        dearer = _dearer(self.bounds.problem, added)
+        grid = whole_grid(dearer)
+        table = PatternTable(dearer, grid, self.bounds.ufls_mw)
+        for t, g in np.argwhere((node.least > self.root.least) | (node.most < self.root.most)):
+            # Prices may tell like units apart, and then these are several of the grid's groups.
+            own = np.isin(grid.leaders, self.groups[g])
+            count = grid.counts(np.arange(grid.size))[:, own].sum(axis=1)
+            table.lower_eur[t, (count < node.least[t, g]) | (count > node.most[t, g])] = np.inf
+        return table
+
+
+def _children(node: Node) -> list[Node]:
+    """Split on the group whose counts differ longest in the blend, halfway through that time."""
+    if len(node.blend) < 2:
+        return []
+    counts = np.array([plan.counts for plan in node.blend])
+    differs = np.ptp(counts, axis=0) > 0
+    if not differs.any():
+        return []
+    g = differs.sum(axis=0).argmax()
+    periods = np.flatnonzero(differs[:, g])
+    cell = periods[len(periods) // 2], g
+    fewer = Node(node.bound_eur, node.least, node.most.copy())
+    more = Node(node.bound_eur, node.least.copy(), node.most)
+    fewer.most[cell] = counts.min(axis=0)[cell]
+    more.least[cell] = fewer.most[cell] + 1
+    return [fewer, more]
+
+
+def _next_prices(plans: list[_Plan], most_prices: Floats) -> tuple[Floats, float, list[_Plan]]:
+    """Maximise the least of ``cost + prices @ excess`` over some plans; also say which blend."""
+    rows = [[1.0, *-plan.excess] for plan in plans]
+    costs_eur = [plan.cost_eur for plan in plans]
+    limits = [(None, None), *((0.0, most) for most in most_prices)]
+    found = linprog(np.r_[-1.0, np.zeros(len(most_prices))], rows, costs_eur, bounds=limits)
+    weights = -found.ineqlin.marginals
+    blend = [plan for plan, weight in zip(plans, weights, strict=True) if weight > _LEAST_WEIGHT]
+    return found.x[1:].clip(min=0.0), float(found.x[0]), blend
+
+
+def _dearer(problem: Problem, added: Tally) -> Problem:
+    """Add a tally, but for its constant, to the units' running costs."""
+    units = []
+    hourly = added.per_mw / problem.day.step_h, added.per_online / problem.day.step_h
+    for unit, eur_mwh, eur_h in zip(problem.island.units, *hourly, strict=True):
+        curve = tuple((mw, eur + eur_mwh * mw + eur_h) for mw, eur in unit.cost_curve)
+        units.append(
+            replace(
+                unit,
+                cost_eur_mwh=unit.cost_eur_mwh + eur_mwh,
+                cost_eur_h=unit.cost_eur_h + eur_h,
+                cost_curve=curve,
+            )
+        )
+    return replace(problem, island=replace(problem.island, units=tuple(units)), extend=None)

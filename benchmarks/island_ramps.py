@@ -26,7 +26,9 @@ def slow(island: fc.Island) -> fc.Island:
     units = []
     for unit in island.units:
         mw_h = 0.3 * unit.p_max_mw
-        units.append(replace(unit, ramp_up_mw_h=mw_h, ramp_down_mw_h=mw_h, min_up_h=3, min_down_h=2))
+        units.append(
+            replace(unit, ramp_up_mw_h=mw_h, ramp_down_mw_h=mw_h, min_up_h=3, min_down_h=2)
+        )
     return replace(island, units=units, settings=replace(island.settings, running_start=True))
 
 

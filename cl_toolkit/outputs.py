@@ -69,7 +69,8 @@ class Head:
         steps: tuple[LearnedConstraint, ...] = (
             constraint.steps if isinstance(constraint, ChainConstraint) else ()
         )
-        if len(steps) > 1 and isinstance(link := steps[-1], LinkConstraint):
+        if len(steps) > 1 and isinstance(steps[-1], LinkConstraint):
+            link = steps[-1]
             score = ChainConstraint(steps[:-1], constraint.feature_names)
             kind = "log-odds" if link.function == "logistic" else "score"
             if link.function in PROBABILITIES and link.n_outputs == 1:

@@ -152,7 +152,8 @@ class EncodingConstraint(LearnedConstraint):
     def __post_init__(self) -> None:
         width = fields.count(self.n_inputs, "n_inputs")
         columns = [each.column if isinstance(each, Lookup) else each for each in self.blocks]
-        if not all(isinstance(at, int | np.integer) and 0 <= at < width for at in columns):
+        whole = all(type(at) is int or isinstance(at, np.integer) for at in columns)  # no bool
+        if not (whole and all(0 <= at < width for at in columns)):
             raise InputError(f"An encoder reads a column that is not one of its {width} inputs.")
         self._set(blocks=tuple(self.blocks), feature_names=fields.names(self.feature_names, width))
 

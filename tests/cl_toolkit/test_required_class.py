@@ -67,6 +67,20 @@ def test_the_scores_of_a_bare_network():
         assert_range(Highs(), network, label, network.predict(LINE).argmax(axis=1))
 
 
+def test_the_scores_of_an_onnx_network():
+    onnx = pytest.importorskip("onnx")
+    weights = np.float32([[1, -1, 0], [0, 1, 0], [0, 0, 0.8]])
+    x, y = (
+        onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [1, 3]) for name in "xy"
+    )
+    node = onnx.helper.make_node("MatMul", ["x", "w"], ["y"])
+    graph = onnx.helper.make_graph(
+        [node], "g", [x], [y], [onnx.numpy_helper.from_array(weights, "w")]
+    )
+    for label in range(3):
+        assert_range(Highs(), onnx.helper.make_model(graph), label, (LINE @ weights).argmax(axis=1))
+
+
 def test_a_booster_and_a_threshold_of_its_own():
     estimator = zoo.fitted("lightgbm classifier")
     assert_range(Highs(), estimator.booster_, 1, estimator.predict(LINE))

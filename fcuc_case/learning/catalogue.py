@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def fixed_estimator(name: str) -> Estimator:
         equation = cl.TobitConstraint([1.0, -1.0], 0.0, feature_names=("lost_mw", "critical_mw"))
         return Estimator.from_model(equation, name=name)
     intercept = -PAPER_SLOPE_MW_S_HZ * PAPER_THRESHOLD_HZ_S
-    la_palma = load_island()
+    la_palma = _la_palma()
     return Estimator(
         name=name,
         constraint=cl.TobitConstraint([PAPER_SLOPE_MW_S_HZ], intercept, feature_names=ROCOF),
@@ -47,6 +48,11 @@ def fixed_estimator(name: str) -> Estimator:
         fleet=fleet_fingerprint(la_palma),
         ranges={ROCOF[0]: (0.0, la_palma.settings.rocof_limit_hz_s)},
     )
+
+
+@cache
+def _la_palma() -> Island:
+    return load_island()
 
 
 def unfitted_model(name: str, seed: int) -> Any:

@@ -31,9 +31,19 @@ def demand_range_mw(island: Island) -> tuple[float, float]:
     """Return the span of the thermal output: the net demand, widened by 5% and by the batteries."""
     net_mw = np.concatenate([np.subtract(d.demand_mw, d.renewables_mw) for d in island.days])
     storage_mw = sum(one.power_mw for one in island.batteries if not one.reserve_only)
-    high_mw = min(net_mw.max() * (1 + _LEVEL_MARGIN) + storage_mw, island.column("p_max_mw").sum())
+    capacity_mw = island.column("p_max_mw").sum()
+    if net_mw.min() > capacity_mw + storage_mw:
+        raise InputError(
+            f"The net demand is {net_mw.min():,.2f} MW or more in every period, and the fleet has "
+            f"{capacity_mw:,.2f} MW. Is the demand in kW? Give it in MW, or add capacity."
+        )
+    peak_mw = net_mw.max()
+    if peak_mw < np.sort(island.column("p_min_mw"))[:2].sum() or peak_mw <= 0:
+        # Two units form the grid even so, and the renewables are curtailed to make room for them.
+        peak_mw = max(max(day.demand_mw) for day in island.days)
+    high_mw = min(peak_mw * (1 + _LEVEL_MARGIN) + storage_mw, capacity_mw)
     if high_mw <= 0:
-        raise InputError("Renewables cover all the demand, so no unit runs. Check the profiles.")
+        raise InputError("The demand is 0 throughout, so no unit runs. Check the profiles.")
     low_mw = net_mw.min() * (1 - _LEVEL_MARGIN) - storage_mw
     return float(np.clip(low_mw, 0, high_mw)), float(high_mw)
 

@@ -87,3 +87,16 @@ def test_a_fleet_with_no_feasible_point_is_refused():
     island = fc.Island([unit(name, 10, inertia_s=0.1) for name in "AB"], [day([8, 9])])
     with pytest.raises(fc.InputError, match="No operating point"):
         fc.build_dataset(island)
+
+
+def test_demand_beyond_the_fleet_is_named_first():
+    island = fc.Island([unit(name, 10) for name in "ABC"], [day([9000, 12000])])
+    with pytest.raises(fc.InputError, match=r"fleet has 30.00 MW.*in kW"):
+        fc.build_dataset(island)
+
+
+def test_a_surplus_all_day_still_has_a_dataset_and_a_schedule():
+    island = fc.Island([unit(name, 10, inertia_s=9) for name in "ABC"], [day([12, 14], 20.0)])
+    estimator = fc.fit_estimator(fc.build_dataset(island, points=300), "linear")
+    found = fc.schedule(island, estimator=estimator, options=fc.Options(curtail=True))
+    assert found.online.sum(axis=1).tolist() == [2, 2]

@@ -12,8 +12,9 @@ from typing import Any, Literal
 
 from cl_toolkit.backends.base import backend_for
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.graph import GraphConstraint
 from cl_toolkit.converters.registry import convert
-from cl_toolkit.errors import InputError, UnknownModelError
+from cl_toolkit.errors import InputError, UnboundedInputError, UnknownModelError
 from cl_toolkit.formulation.builder import Formulation
 from cl_toolkit.formulation.program import Size
 from cl_toolkit.inputs.choices import code_categories
@@ -187,6 +188,7 @@ def embed(
     side = _SIDES[sense]
     backend = backend_for(model)
     has_categories = False
+    constraint = None
     try:
         constraint = convert(predictor)
         names = constraint.feature_names
@@ -206,13 +208,17 @@ def embed(
         given = read_cells(backend, coded, names)
         features = declare_inputs(backend, formulation, table, coded, given, bounds)
         values, error_bound = request.formulate(formulation, features)
-    except UnknownModelError as refusal:  # also a polynomial that multiplies two decisions
-        if has_categories or not hasattr(model, "addGenConstrMax"):
+    except (UnknownModelError, UnboundedInputError) as refusal:
+        options = (bounds, output, tolerance, label, probability, margin, tighten, side or None)
+        plain = all(option is None for option in options)
+        # Gurobi can take a polynomial that multiplies two decisions, which counts as unknown.
+        # Its own max constraint needs no bounds, so it can also take a framework's network.
+        from_framework = isinstance(constraint, GraphConstraint) and constraint is not predictor
+        delegable = isinstance(refusal, UnknownModelError) or (plain and from_framework)
+        if has_categories or not delegable or not hasattr(model, "addGenConstrMax"):
             raise
         from cl_toolkit.gurobi_bridge.delegation import delegate
 
-        options = (bounds, output, tolerance, label, probability, margin, tighten, side or None)
-        plain = all(option is None for option in options)
         outputs, size, check, remove = delegate(backend, predictor, inputs, name, plain, refusal)
         return Embedding(outputs, size, None, check, remove)
     if tolerance is not None and output is None and request.kind == "log-odds":

@@ -25,7 +25,9 @@ def as_table(variables: np.ndarray, names: Sequence[str] | None) -> Any:
 
 
 def prediction(predictor: Any, x: Floats, names: Sequence[str] | None) -> Floats | None:
-    """Ask a scikit-learn model itself, as (rows, outputs). Only the library can call the others."""
+    """Ask a scikit-learn or Keras model itself, as (rows, outputs). The library calls the rest."""
+    if hasattr(predictor, "predict_on_batch"):  # the library's call fails on Keras over PyTorch
+        return np.asarray(predictor.predict_on_batch(x), dtype=float).reshape(len(x), -1)
     if not (hasattr(predictor, "get_params") and hasattr(predictor, "predict")):
         return None
     table = x if names is None else pd.DataFrame(x, columns=list(names))

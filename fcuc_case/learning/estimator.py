@@ -109,6 +109,7 @@ class Estimator:
                 f"{name} is a classifier, and estimates no MW. To forbid outages with it, build "
                 "Estimator(preventive=True) from a score that is at least 0 for a safe outage."
             )
+        _refuse_links(name, constraint)
         features = features or constraint.feature_names or ()
         if not features and constraint.n_inputs == 1:
             features = ROCOF
@@ -135,6 +136,24 @@ class Estimator:
             MW, or the score of a preventive estimator.
         """
         return self.rule.predict(outages[list(self.features)].to_numpy())
+
+
+def _refuse_links(name: str, constraint: cl.LearnedConstraint) -> None:
+    """Refuse a model that embeds only within a tolerance, which the audit would not accept."""
+    import highspy
+
+    model = highspy.Highs()
+    model.silent()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            cl.embed(model, constraint, list(model.addVariables(constraint.n_inputs, lb=0, ub=1)))
+    except cl.ToolkitError as error:
+        # Any other refusal may be of these trial bounds, and not of the real ones.
+        if "tolerance=" in str(error):
+            raise InputError(
+                f"{name} predicts through a non-linear link, so it has no exact form in a MILP. "
+                "Fit the MW themselves, with an identity link."
+            ) from error
 
 
 def digest(*parts: Any) -> str:

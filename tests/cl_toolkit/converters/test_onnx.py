@@ -112,3 +112,12 @@ def test_refusals(message, last, backend):
     with pytest.raises(cl.UnsupportedModelError, match=message):
         cl.embed(solver.model, model, solver.table([0, 0], 1))
     assert solver.counts() == (2, 0)
+
+
+def test_gurobi_takes_a_dense_network_without_bounds():
+    g, solver = Graph(2), Gurobi()
+    model = g.model(g("Gemm", g("Relu", g("Gemm", "x", (2, 3), (3,))), (3, 1), (1,)))
+    x = [[solver.variable(), solver.variable()]]
+    embedding = cl.embed(solver.model, model, x)
+    solver.pin(x, [0.5, -2.0])
+    assert all(result.passed for result in solver.extremes(embedding))

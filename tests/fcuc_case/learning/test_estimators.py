@@ -68,3 +68,11 @@ def test_a_fleet_that_never_sheds_still_gets_an_estimator(name):
     island = fc.Island(units, [day([9, 12])])
     estimator = fc.fit_estimator(fc.build_dataset(island, points=200, shortfall=0), name)
     assert fc.schedule(island, estimator=estimator).objective_eur == pytest.approx(21 * 80)
+
+
+def test_a_model_with_a_link_is_refused_before_any_solve():
+    from sklearn.linear_model import PoissonRegressor
+
+    counts = PoissonRegressor().fit([[0.0], [1.0], [2.0]], [0, 1, 4])
+    with pytest.raises(fc.InputError, match="identity link"):
+        fc.Estimator.from_model(counts, ["rocof_hz_s"])

@@ -108,6 +108,7 @@ class _Run:
         price_eur_mw = self.task.problem.ufls_cost_eur_mw
         # With no price, the relaxation is the answer, so it is worth solving in full.
         self.bound_eur = self.start_from_relaxation(price_eur_mw, with_ramps=not price_eur_mw)
+        self._show()
         if not self._is_proven():
             self.loop.search(self.shed_eur_mw, THOROUGH, self.effort)
 

@@ -19,6 +19,7 @@ from fcuc_case.solving.simulated.periods import Dispatches
 from fcuc_case.solving.simulated.planner import Planner
 from fcuc_case.solving.simulated.polish import COARSE, FINE
 from fcuc_case.solving.simulated.ramps import nearest_within_ramps
+from fcuc_case.solving.simulated.table import Depth
 
 # The prices that are searched lie within this factor of the fleet's cost of a MW for a period.
 _PRICE_RANGE = 1e3
@@ -30,6 +31,7 @@ _PRICE_PASSES = 2
 # dispatched again at each of them. The high ones let a cheap commitment get under the cap.
 _MULTIPLES = (0.4, 1.0, 2.5, 16.0)
 _LISTED_A_PRICE = 6
+_FRONT_DEPTH = Depth(rounds=1, patterns=3)
 _FRONT_PASSES = 3
 _BLENDS = (0.2, 0.4, 0.6, 0.8)
 # The weaker fleet on which relays are searched sheds more than the real one, but not this much.
@@ -86,7 +88,7 @@ def _search_front(
     prices = [multiple * shed_eur_mw for multiple in _MULTIPLES]
     exploring = effort.part(1 / 2)
     for price in prices:
-        planner.table.explore(price, QUICK, exploring)
+        planner.table.explore(price, _FRONT_DEPTH, exploring)
     for passes_left in reversed(range(_FRONT_PASSES)):
         rows = _best_of_front(loop, planner, cap_mw, prices, effort)
         if rows is None or not passes_left:

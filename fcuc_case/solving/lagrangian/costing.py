@@ -85,7 +85,7 @@ def fill_curve(
     need_mw = total_mw - (box[MOST, CEILING] - own[CEILING]) if periods.covers_deficit else 0.0
     if need_mw > SLACK_MW:
         # The estimate must cover the deficit, which takes a large enough loss.
-        highest_mw = origin_mw + box[MOST, LINE]
+        highest_mw = origin_mw + box[MOST, LINE] + estimate.doubt_mw
         steepest = estimate.per_lost + estimate.per_rocof / light
         most_shed_mw = min(highest_mw + steepest * high_mw, periods.allowance_mw[t, k])
         short_mw += max(need_mw - max(most_shed_mw, 0.0), 0.0)
@@ -94,7 +94,7 @@ def fill_curve(
     else:
         need_mw = 0.0
 
-    lowest_mw = origin_mw + box[LEAST, LINE]
+    lowest_mw = origin_mw + box[LEAST, LINE] - estimate.doubt_mw
     slope = estimate.per_lost + estimate.per_rocof / heavy
     kink_mw = (need_mw - lowest_mw) / slope if slope > 0 else np.inf
     last_block = periods.slopes_eur_mw.shape[1] - 1

@@ -2,6 +2,7 @@
 
 A pattern reaches an outage only through a few sums over the assets online: their ceilings, their
 mass, and their weights in the estimator's line. That holds for any Tobit or linear estimator.
+Of any other, only the most that it can shed is used, so costs are then bounds.
 """
 
 from __future__ import annotations
@@ -50,6 +51,8 @@ _LINEAR_FEATURES = {
     "headroom_mw",
     "storage_headroom_mw",
 }
+# More than any outage, and small enough to be added to one without rounding it away.
+_ANY_MW = 1e6
 
 
 class Estimate(NamedTuple):
@@ -59,6 +62,7 @@ class Estimate(NamedTuple):
     per_lost: float
     per_total: float
     per_rocof: float
+    doubt_mw: float  # how far the true estimate may be from the line
 
 
 class Periods(NamedTuple):
@@ -86,9 +90,12 @@ class Periods(NamedTuple):
 
 
 def supports(problem: Problem) -> bool:
-    """Tell whether the periods of a problem have this form."""
-    if problem.rules - _KNOWN_RULES:
-        return False
+    """Tell whether a problem has only rules that are known here."""
+    return problem.rules <= _KNOWN_RULES
+
+
+def holds_estimator(problem: Problem) -> bool:
+    """Tell whether the estimator, if any, is held exactly."""
     estimator = problem.estimator
     if estimator is None:
         return True
@@ -96,7 +103,7 @@ def supports(problem: Problem) -> bool:
     is_tobit = isinstance(rule, cl.TobitConstraint) and rule.lower == 0 and rule.upper is None
     if estimator.preventive or not is_tobit or not set(estimator.features) <= _LINEAR_FEATURES:
         return False
-    estimate, _ = _estimate(problem)
+    estimate, _ = _line(problem)
     rises_with_loss = estimate.per_lost >= 0 and estimate.per_rocof >= 0
     # Then curtailing more than is needed neither lowers an estimate nor covers a deficit.
     least_total_is_best = 0 <= estimate.per_total <= 1 or not problem.may_curtail
@@ -154,10 +161,16 @@ def periods_of(bounds: OutageBounds) -> Periods:
 
 
 def _estimate(problem: Problem) -> tuple[Estimate, Floats]:
-    """Return the estimator's line, and each survivor's weight in it by period."""
+    """Return what is known of the estimate, and each survivor's weight in it by period."""
+    if problem.estimator and holds_estimator(problem):
+        return _line(problem)
+    doubt_mw = _ANY_MW if problem.corrective else 0.0
+    return Estimate(0.0, 0.0, 0.0, 0.0, doubt_mw), np.zeros(problem.shape)
+
+
+def _line(problem: Problem) -> tuple[Estimate, Floats]:
     estimator = problem.estimator
-    if estimator is None:
-        return Estimate(0.0, 0.0, 0.0, 0.0), np.zeros(problem.shape)
+    assert estimator is not None
     rule = estimator.rule
     assert isinstance(rule, cl.TobitConstraint)
     slope = dict.fromkeys(_LINEAR_FEATURES, 0.0)
@@ -175,6 +188,7 @@ def _estimate(problem: Problem) -> tuple[Estimate, Floats]:
         per_lost=slope["lost_mw"] + slope["headroom_mw"],
         per_total=-slope["headroom_mw"],
         per_rocof=slope["rocof_hz_s"],
+        doubt_mw=0.0,
     )
     return estimate, weights
 

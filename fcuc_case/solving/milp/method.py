@@ -17,12 +17,13 @@ from fcuc_case.model.printed import add_printed_security
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.model.terms import like_units
 from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_prices
-from fcuc_case.solving.lagrangian.periods import supports
+from fcuc_case.solving.lagrangian.periods import holds_estimator, supports
 from fcuc_case.solving.milp.aids import in_order, usual_aids
 from fcuc_case.solving.milp.counts import can_count, solve_by_counts
 from fcuc_case.solving.milp.cuts import Cuts, lagrangian_cuts
+from fcuc_case.solving.milp.mending import mended
 from fcuc_case.solving.milp.program import Aid, Program
-from fcuc_case.solving.outcome import Effort, Solution, Status
+from fcuc_case.solving.outcome import Effort, Solution, Status, relative_gap
 from fcuc_case.solving.patterns.improve import dispatched, improve
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules, pricing_refusal
 
@@ -34,7 +35,8 @@ _IMPROVING_SHARE = 1 / 4
 # The cuts give most of the bound. The whole model seldom adds to it within minutes.
 _CUTS_SHARE = 0.9
 # Where a relaxed rule may bind, only the whole model gives schedules.
-_RELAXED_SHARE = 2 / 3
+_RELAXED_SHARE = 1 / 3
+_MENDING_SHARE = 2 / 3
 # A solver needs about this many times as long as the building to get through its root node.
 _BUILDS_TO_START = 8
 _BUILDS_TO_DISPATCH = 2
@@ -112,10 +114,10 @@ def solve_general(problem: Problem, effort: Effort) -> Solution:
         return solve_by_counts(milp.definition, effort) if can_build else Solution.unknown()
     if problem.estimator is None and pricing_refusal(problem):
         return milp.solve([], effort, -math.inf, shown=True)
-    if supports(problem):
+    if supports(problem) and Rule.EXTENSION not in problem.rules:
         first = first_schedule(milp.bounds, effort)
-        if first.plan and keeps_relaxed_rules(problem, first):
-            return solve_from(milp, first, [first.plan.online], effort)
+        if first.plan and (kept := _kept(milp, first.plan.online, effort)).plan:
+            return solve_from(milp, kept, [first.plan.online], effort)
     seed = _seed(problem, effort)
     if seed.status is Status.INFEASIBLE and not problem.corrective:
         return seed
@@ -143,9 +145,9 @@ def solve_from(milp: Milp, known: Solution, starts: list[Bools], effort: Effort)
             starts = [best.plan.online, *starts]
             undispatched = not keeps_relaxed_rules(problem, best)
             known = known if undispatched else known.joined(best)
-        if cuts:
-            aids.append(cuts.add_to)
-            known = known.joined(Solution.unknown(cuts.bound_eur))
+        for one in cuts:
+            aids.append(one.add_to)
+            known = known.joined(Solution.unknown(one.bound_eur))
     if not milp.own_objective:
         known = Solution.unknown(-math.inf)
         effort.watch.bound_eur = -math.inf
@@ -154,6 +156,13 @@ def solve_from(milp: Milp, known: Solution, starts: list[Bools], effort: Effort)
     builds = _BUILDS_TO_DISPATCH if undispatched else _BUILDS_TO_START
     if known.settles(effort) or (known.plan and not milp.can_build(effort.left_s() / builds)):
         return known
+    if undispatched and Rule.RAMPS in problem.rules and milp.can_build(effort.left_s()):
+        program = milp.program()
+        if (point := mended(program, starts[0], effort.part(_MENDING_SHARE))) is not None:
+            known = effort.report(known.joined(program.read(point, known.bound_eur, effort)))
+        if known.settles(effort):
+            return known
+        starts = [known.plan.online] if known.plan else starts
     return known.joined(milp.solve(starts, effort, known.bound_eur, *aids, shown=True))
 
 
@@ -166,20 +175,29 @@ def _kept(milp: Milp, start: Bools, effort: Effort) -> Solution:
         return Solution.unknown()
     program = milp.program()
     point = program.complete(in_order(milp.problem, start), effort)
+    if point is None and Rule.RAMPS in milp.problem.rules:
+        point = mended(program, start, replace(effort.part(_MENDING_SHARE), gap=_SEED_GAP))
     return Solution.unknown() if point is None else program.read(point, 0.0, effort)
 
 
 def _improve_and_cut(
     bounds: OutageBounds, start: Bools, effort: Effort
-) -> tuple[Solution, Cuts | None]:
-    """Work period by period: in compiled code if the estimator allows, and else by small MILPs."""
-    if supports(bounds.problem):
-        best, floors = solve_by_prices(bounds, start, effort)
-        return best, None if floors is None else Cuts.of(floors)
-    best = improve(bounds, start, effort.part(_IMPROVING_SHARE))
-    if keeps_relaxed_rules(bounds.problem, best):
-        effort.report(best)
-    return best, lagrangian_cuts(bounds, best, effort.part(_CUTS_SHARE)) if best.plan else None
+) -> tuple[Solution, list[Cuts]]:
+    """Work period by period: in compiled code, and by small MILPs for what that leaves out."""
+    problem = bounds.problem
+    is_exact = supports(problem) and holds_estimator(problem)
+    stage = effort if is_exact else effort.part(_IMPROVING_SHARE)
+    cuts = []
+    if supports(problem):
+        best, floors = solve_by_prices(bounds, start, stage)
+        cuts += [Cuts.of(floors)] if floors else []
+    else:
+        best = improve(bounds, start, stage)
+    bound_eur = max((one.bound_eur for one in cuts), default=0.0)
+    if best.plan and not is_exact and relative_gap(best.objective_eur, bound_eur) > effort.gap:
+        finer = lagrangian_cuts(bounds, best, effort.part(_CUTS_SHARE))
+        cuts += [finer] if finer else []
+    return best, cuts
 
 
 def _seed(problem: Problem, effort: Effort) -> Solution:

@@ -24,8 +24,8 @@ from fcuc_case.solving.lagrangian.pool import Pool
 from fcuc_case.solving.lagrangian.units import cheapest_runs, moves_of
 from fcuc_case.solving.outcome import Effort, relative_gap
 
-# These were chosen on generated fleets of 20 and 36 units. Halving or doubling one changes little.
-_ROUNDS_A_PASS = 24
+# These were chosen on generated fleets of 14 and 36 units. Halving or doubling one changes little.
+_ROUNDS_A_PASS = 36
 _STEPS_A_ROUND = 60
 # As a share of what a unit costs at full output. Within a pass, the step shrinks to a twentieth.
 _FIRST_STEP = 0.015
@@ -33,14 +33,17 @@ _STEP_SHRINKS_TO = 0.05
 # The weight of the newest subgradient in the direction.
 _NEWEST = 0.2
 # Each further pass takes steps half as long, and searches twice as deep.
-_FIRST_NODES = 300
+_FIRST_NODES = 100
 _MOST_NODES = 20_000
 # The last round of a pass has the best prices, so its floors are worth more work.
-_LAST_ROUND_DEPTH = 8
+_LAST_ROUND_DEPTH = 24
 _LAST_ROUND_SHARE = 0.3
 # The floors are proven to within this share of the gap that is open, or of 0.5% if that is less.
 _SPARE_SHARE = 0.05
 _WIDEST_GAP = 0.005
+# A local search seldom trades a large unit for several small ones, unless its start is shaken.
+_SHAKES = 2
+_SHAKEN_SHARE = 0.2
 _BEAM_WIDTH = 64
 _BEAM_SEARCHES = 4
 # A gain under this is rounding.
@@ -67,6 +70,7 @@ class Ascent:
         self.best: Commitment | None = None
         self.floors: Floors | None = None
         self._passes = 0
+        self._rng = np.random.default_rng(0)
         self._direction = np.zeros(bounds.problem.shape)
 
     @property
@@ -132,9 +136,10 @@ class Ascent:
         return np.mean(visited_eur, axis=0)
 
     def _refill(self, prices_eur: Floats, shift: int, effort: Effort) -> None:
-        """Search from each period's best pattern, and from that of a neighbour."""
+        """Search from each period's best pattern, from a neighbour's, and from shaken ones."""
         online, _ = self.pool.cheapest(prices_eur)
-        for starts in (online, np.roll(online, shift, axis=0)):
+        flips = self._rng.random((_SHAKES, *online.shape)) < _SHAKEN_SHARE
+        for starts in (online, np.roll(online, shift, axis=0), *np.abs(online - flips)):
             self.pool.search_from(starts, prices_eur, effort)
 
     def _prove(self, prices_eur: Floats, search: Search, effort: Effort) -> None:

@@ -42,7 +42,7 @@ def beam_search(
     first = np.ones((1, assets), dtype=np.int64)
     beam = _Beam(first, np.zeros((1, assets), np.int64), np.zeros(1), np.zeros(1, np.int64))
     beams = []
-    for t in pool.times:
+    for t in range(len(runs.online)):
         beam = _step(pool, moves, runs, t, beam, width, searched)
         if not len(beam.parent) or effort.left_s() <= 0:
             return None

@@ -216,7 +216,7 @@ def _descend(
             online[k] = status[k]
     cost_eur = pattern_eur(periods, t, online, work)
     swapping = False
-    tried = 0
+    tried = np.int64(0)
     while True:
         # At any price of energy, what the assets cost alone bounds a pattern. That spares most.
         bound_eur = _fill_alone(periods, t, online, work)

@@ -11,7 +11,8 @@ from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.improve import dispatched, improve
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules
 
-# A pass gains the most, above all the first. The local search then finds about 0.05%.
+# A pass gains the most, above all the first. The local search then saves about this share.
+_USUAL_GAIN = 5e-4
 _PASS_SHARE = 0.7
 _IMPROVING_SHARE = 0.4
 # A pass that closes less of the gap than this is the last.
@@ -50,12 +51,15 @@ def solve_by_prices(
     while not ascent.is_settled(effort):
         ascent.climb(effort.part(_PASS_SHARE), lambda online: keep(dispatched(bounds, online)))
         assert best.plan is not None
-        if not ascent.is_settled(effort) and best.objective_eur < improved_eur:
-            target_eur = ascent.bound_eur / (1 - effort.gap)
-            keep(improve(bounds, best.plan.online, effort.part(_IMPROVING_SHARE), target_eur))
-            improved_eur = best.objective_eur
         before_eur = open_eur
         open_eur = ascent.cost_eur - ascent.bound_eur
-        if open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur:
+        is_last = open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur
+        target_eur = ascent.bound_eur / (1 - effort.gap)
+        # Right after the first pass the bound has more to gain, unless the target is near.
+        is_due = before_eur < math.inf or best.objective_eur <= target_eur * (1 + _USUAL_GAIN)
+        if is_due and not ascent.is_settled(effort) and best.objective_eur < improved_eur:
+            keep(improve(bounds, best.plan.online, effort.part(_IMPROVING_SHARE), target_eur))
+            improved_eur = best.objective_eur
+        if is_last:
             break
     return best, ascent.floors

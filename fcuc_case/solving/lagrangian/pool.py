@@ -11,6 +11,8 @@ from fcuc_case.solving.outcome import Effort
 
 # The best mix has at most one pattern more than there are units. The rest steady the prices.
 _ROOM = 128
+# Periods times assets squared: a call then takes about 10 ms, between two looks at the clock.
+_CELLS_A_CALL = 20_000
 
 
 class Pool:
@@ -63,10 +65,11 @@ class Pool:
         """Add what a local search finds in each period, while there is time."""
         online = starts.astype(np.int64)
         costs_eur = np.full(len(starts), np.inf)
-        for t in self.times:
+        batch = max(_CELLS_A_CALL // starts.shape[1] ** 2, 1)
+        for t in self.times[::batch]:
             if effort.left_s() <= 0:
                 break
-            now = slice(t, t + 1)
+            now = slice(t, t + batch)
             online[now], costs_eur[now] = self.descend(
                 self.times[now], self.periods.status[now], prices_eur[now], online[now]
             )

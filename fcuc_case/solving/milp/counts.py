@@ -67,7 +67,7 @@ def solve_by_counts(definition: Definition, effort: Effort) -> Solution:
         return Solution.infeasible()
     if math.isfinite(answer.bound):
         bound_eur = max(bound_eur, answer.bound)
-    if start is None or not np.array_equal(answer.point, start):
+    if answer.point is not None and (start is None or (answer.point != start).any()):
         best = min(best, named(answer.point), key=program.cost_eur)
     effort.watch.note(program.cost_eur(best), bound_eur)
     return program.solve(effort, best, bound_eur, shown=True)

@@ -1,7 +1,6 @@
 """The compiled periods and the prices, against the model that users read."""
 
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +15,9 @@ from fcuc_case.solving.lagrangian.costing import BROKEN_EUR, new_work, pattern_c
 from fcuc_case.solving.lagrangian.floors import prove_floor
 from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_prices
 from fcuc_case.solving.lagrangian.nodes import new_search
-from fcuc_case.solving.lagrangian.periods import FREE, periods_of, supports
+from fcuc_case.solving.lagrangian.periods import FREE, holds_estimator, periods_of, supports
 from fcuc_case.solving.lagrangian.units import cheapest_runs, moves_of
+from fcuc_case.solving.milp.mending import mended
 from fcuc_case.solving.milp.program import Compiled, Program
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
@@ -36,6 +36,7 @@ def problem_of(island, seed):
     estimator = state_tobit() if seed % 4 > 1 else tobit()
     problem = Task(island, case, estimator, fc.Options(curtail=seed % 5 < 2)).problem
     assert supports(problem)
+    assert holds_estimator(problem)
     return problem
 
 
@@ -144,12 +145,26 @@ def test_the_bound_and_the_schedule_enclose_the_optimum_closely():
     assert np.median(gaps) < 0.005
 
 
-def test_an_estimate_that_falls_with_the_loss_is_left_to_the_solver():
-    falling = fc.Estimator.from_model(cl.TobitConstraint([-1.0], 3.0, feature_names=["lost_mw"]))
-    island = random_island(0)
-    problem = Task(island, "III", falling, fc.Options()).problem
-    assert not supports(problem)
-    expected = Program(define(problem)).solve(Effort(gap=1e-7)).objective_eur
-    assert expected < math.inf
-    found = fc.schedule(island, None, "III", falling, options=fc.Options(method="milp", gap=1e-7))
-    assert found.objective_eur == pytest.approx(expected, rel=1e-6)
+@pytest.mark.parametrize("seed", range(4))
+def test_any_other_estimator_is_bounded_by_its_deficit(seed):
+    falling = cl.TobitConstraint([-0.3], 3.0, feature_names=["lost_mw"])
+    capped = cl.TobitConstraint([2.5], -3.0, upper=1.0, feature_names=["rocof_hz_s"])
+    estimator = fc.Estimator.from_model(falling if seed % 2 else capped)
+    island = random_island(seed)
+    problem = Task(island, "III", estimator, fc.Options()).problem
+    assert not holds_estimator(problem)
+    optimum = Program(define(problem)).solve(Effort(gap=1e-7))
+    _, floors = solve_by_prices(outage_bounds(problem), optimum.plan.online, Effort(gap=0.01))
+    assert 0.8 * optimum.objective_eur < floors.bound_eur <= optimum.objective_eur * (1 + 1e-7)
+
+
+def test_a_start_that_comes_too_late_for_its_ramp_is_mended():
+    slow = {"ramp_up_mw_h": 2.0, "p_min_mw": 2.0, "cost_eur_h": 100.0}
+    settings = fc.Settings(initial_state={"A": fc.UnitState(True, 9, 8.0)})
+    units = [unit("A", 10), unit("B", 10, **slow)]
+    island = fc.Island(units, [day([8, 8, 8, 8, 8, 16])], settings=settings)
+    program = Program(define(Task(island, "plain", None, fc.Options()).problem))
+    late = np.array([[True, t == 5] for t in range(6)])
+    assert program.complete(late, Effort()) is None
+    found = program.read(mended(program, late, Effort()), 0.0, Effort())
+    assert found.plan.online[:, 1].tolist() == [False, False, False, True, True, True]

@@ -102,3 +102,13 @@ def test_a_load_that_rises_too_fast_is_infeasible():
     assert textbook_optimum(island) == math.inf
     with pytest.raises(fc.InfeasibleError):
         fc.schedule(island, case="plain", options=fc.Options(method="milp"))
+
+
+def test_a_pglib_day_lies_within_the_bounds_of_egret(reference_data):
+    path = reference_data.parent / "pglib_uc" / "2020-07-06.json"
+    if not path.exists():
+        pytest.skip("there is no folder pglib_uc beside FCUC_REFERENCE_DATA")
+    found = fc.schedule(fc.load_island(pglib=path), case="plain", options=fc.Options(gap=0.01))
+    # Egret 0.6.2's tight model gave this schedule and this bound.
+    assert 0.995 * 3_729_194.92 < found.bound_eur <= 3_729_194.92
+    assert 3_728_004.40 <= found.objective_eur < 1.01 * 3_729_194.92

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from fcuc_case.errors import InputError
 from fcuc_case.model.bounds import outage_bounds
-from fcuc_case.model.problem import Problem
+from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
@@ -19,8 +22,13 @@ from fcuc_case.solving.patterns.support import (
     refusal,
     relaxes_rules,
 )
+from fcuc_case.solving.watch import Watch
 
 METHODS = ("auto", "patterns", "milp", "printed")
+
+# A schedule with idle storage is only a start, so it gets part of the time and a wide gap.
+_STANDING_BY_SHARE = 1 / 3
+_STANDING_BY_GAP = 0.005
 
 # Pyomo keeps global state while it builds and compiles.
 PYOMO_LOCK = threading.RLock()
@@ -52,8 +60,11 @@ def solve(problem: Problem, method: str, effort: Effort) -> tuple[Solution, str]
         search = _on_ladder if needs_ladder(problem) else _by_patterns
         return search(problem, effort)
     # Imported here because Pyomo is slow to load, and most days never need it.
+    from fcuc_case.solving.milp.handover import finish_storage
     from fcuc_case.solving.milp.method import solve_general, solve_printed
 
+    if method == "milp" and (start := _standing_by(problem, effort)).plan:
+        return _with_pyomo(lambda: finish_storage(problem, [start], effort)), method
     run = solve_general if method == "milp" else solve_printed
     return _with_pyomo(lambda: run(problem, effort)), method
 
@@ -79,9 +90,50 @@ def _on_ladder(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     done = found.settles(effort) or effort.left_s() <= 0 or not insists(problem, effort)
     if found.status is Status.INFEASIBLE or (done and keeps_relaxed_rules(problem, found)):
         return found, "patterns"
-    from fcuc_case.solving.milp.handover import finish_ladder
+    from fcuc_case.solving.milp.handover import finish_storage
 
-    return _with_pyomo(lambda: finish_ladder(problem, found, effort)), "patterns+milp"
+    known = [found]
+    if not keeps_relaxed_rules(problem, found):
+        known.append(_standing_by(problem, effort))
+    return _with_pyomo(lambda: finish_storage(problem, known, effort)), "patterns+milp"
+
+
+class _CostsOnly(Watch):
+    """Passes on the costs of an easier problem's schedules, but not its bounds."""
+
+    def __init__(self, whole: Watch) -> None:
+        self.whole = whole
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.whole, name)
+
+    def note(self, cost_eur: float, bound_eur: float) -> None:
+        self.whole.note(cost_eur, -math.inf)
+
+
+def _standing_by(problem: Problem, effort: Effort) -> Solution:
+    """Find a schedule in which the only store stands by, or all but the largest do.
+
+    It is a start, and bounds nothing.
+    """
+    if Rule.CYCLING not in problem.rules:
+        return Solution.unknown()
+    cycling = [battery for battery in problem.island.batteries if not battery.reserve_only]
+    largest = max(cycling, key=lambda battery: battery.energy_mwh) if len(cycling) > 1 else None
+    idle = tuple(
+        battery if battery is largest else replace(battery, reserve_only=True)
+        for battery in problem.island.batteries
+    )
+    easier = replace(problem, island=replace(problem.island, batteries=idle), extend=None)
+    if _patterns_refusal(easier):
+        return Solution.unknown()
+    stage = replace(
+        effort.part(_STANDING_BY_SHARE),
+        gap=max(effort.gap, _STANDING_BY_GAP),
+        watch=_CostsOnly(effort.watch),
+    )
+    found, _ = solve(easier, "patterns", stage)
+    return Solution.found(found.plan, found.objective_eur) if found.plan else Solution.unknown()
 
 
 def _with_pyomo(run: Callable[[], Solution]) -> Solution:

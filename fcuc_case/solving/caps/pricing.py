@@ -68,7 +68,8 @@ class CapSearch:
         self.groups = identical_groups(bounds.problem)
         self.plans: list[_Plan] = []
         none = np.zeros((bounds.problem.shape[0], len(self.groups)), dtype=np.int64)
-        self.root = Node(-np.inf, none, none + [len(group) for group in self.groups])
+        sizes = [len(group) for group in self.groups]
+        self.root = Node(-np.inf, none, np.tile(sizes, (len(none), 1)))
         self.prices = np.zeros(len(caps))
         self.prices = self._price(self.root, np.inf, effort)
         self.added = self._added(self.prices)

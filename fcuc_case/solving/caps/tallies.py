@@ -34,7 +34,11 @@ class Tally(NamedTuple):
 
     def plus(self, other: Tally, factor: float) -> Tally:
         """Add a multiple of another."""
-        return Tally._make(own + factor * more for own, more in zip(self, other, strict=True))
+        return Tally(
+            per_mw=self.per_mw + factor * other.per_mw,
+            per_online=self.per_online + factor * other.per_online,
+            constant=self.constant + factor * other.constant,
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,7 +103,7 @@ def enter(
         kept.parent[count] = parent
         kept.target[count] = node
         count = admit(rules, kept, first_rival, count, 0.0)
-    return count
+    return int(count)
 
 
 @bare_kernel
@@ -139,4 +139,4 @@ def cross(
             kept.parent[count] = entered.parent[partial]
             kept.target[count] = new
             count = admit(rules, kept, first_rival, count, 0.0)
-    return count
+    return int(count)

@@ -18,9 +18,10 @@ from fcuc_case.solving.cycling.store import Ladder, Store
 from fcuc_case.solving.cycling.table import Table
 from fcuc_case.solving.outcome import Effort, Plan, Solution
 from fcuc_case.solving.patterns.boxes import BoxPricer
-from fcuc_case.solving.patterns.grid import whole_grid
+from fcuc_case.solving.patterns.grid import Grid, whole_grid
 from fcuc_case.solving.patterns.search import Search, cheapest
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.system.island import has_plant
 
 # Each ladder has this many steps for each of the last one's, and leaves about as much less gap.
 _FACTOR = 4
@@ -39,8 +40,8 @@ _ROUGH_BATCH = 100
 _BATCHES = 4
 # These narrow the tube 250-fold, which leaves cents.
 _POLISHING_ROUNDS = 6
-# Renewables that go unused by less are rounding.
-_CURTAILED_MW = 1e-3
+# Powers that differ by less are equal.
+_ROUNDING_MW = 1e-3
 
 
 class _Tightened(NamedTuple):
@@ -93,19 +94,35 @@ def _first_table(problem: Problem) -> Table:
     search = Search(problem, grid)
     ladder = Ladder.coarsest(Store(problem))
     periods, patterns = np.indices((problem.shape[0], grid.size)).reshape(2, -1)
-    pricer = BoxPricer(problem, grid, periods, grid.all_counts(periods, patterns))
+    counts = grid.all_counts(periods, patterns)
+    fits = _fit_the_load(problem, grid, periods, counts)
+    pricer = BoxPricer(problem, grid, periods[fits], counts[fits])
     cases = np.flatnonzero(pricer.possible)
+    cells = periods[fits][cases], patterns[fits][cases]
     shape = len(cases), ladder.band[-1] + 1, len(ladder.rises) - 1
     prices = np.full(problem.shape[0], _usual_eur_mwh(problem))
     table = Table(search, ladder, pricer, cases, prices, np.full(shape, -np.inf))
-    table = table.priced(np.ones(shape, dtype=bool))
+    # A span at a time, which bounds the memory of a large fleet's dispatches.
+    for span in range(shape[2]):
+        table = table.priced(np.broadcast_to(np.arange(shape[2]) == span, shape))
 
     # At one price, and with no limit on the energy, the periods are bounded one by one.
     costs_eur = np.full((problem.shape[0], grid.size), np.inf)
-    costs_eur.flat[cases] = table.lower_eur.min(axis=(1, 2))
+    costs_eur[cells] = table.lower_eur.min(axis=(1, 2))
     through_eur = search.relax(costs_eur).through_eur
     beyond_eur = min(cheapest(row, _MOST_ROWS)[1] for row in through_eur)
-    return table.keeping(through_eur.flat[cases] < beyond_eur, beyond_eur)
+    return table.keeping(through_eur[cells] < beyond_eur, beyond_eur)
+
+
+def _fit_the_load(problem: Problem, grid: Grid, periods: Ints, counts: Ints) -> Bools:
+    """Tell which patterns have a range that meets the load. Most do not, and take no memory."""
+    suppliers = len(grid.groups) - has_plant(problem.island)
+    least_mw, most_mw = (
+        np.einsum("pg,pg->p", counts[:, :suppliers], mw[:, grid.leaders[:suppliers]][periods])
+        for mw in problem.output_mw
+    )
+    fits = least_mw <= problem.supply_mw.most[periods] + _ROUNDING_MW
+    return np.asarray(fits & (most_mw >= problem.supply_mw.least[periods] - _ROUNDING_MW))
 
 
 def _usual_eur_mwh(problem: Problem) -> float:
@@ -119,7 +136,7 @@ def _energy_prices(table: Table, plan: Plan) -> Floats:
     problem = table.search.problem
     suppliers = problem.shape[1] - table.pricer.has_plant
     used_mw = problem.demand_mw - plan.dispatch_mw[:, :suppliers].sum(axis=1)
-    curtails = used_mw < problem.renewables_mw.most - _CURTAILED_MW
+    curtails = used_mw < problem.renewables_mw.most - _ROUNDING_MW
     return np.where(curtails, 0.0, _usual_eur_mwh(problem))
 
 

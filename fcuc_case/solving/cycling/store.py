@@ -120,6 +120,11 @@ class Ladder:
         """Every number of steps that a period may gain."""
         return np.arange(-self.most_fall, self._steps(self.store.efficiency) + 1)
 
+    @property
+    def gained_mwh(self) -> Floats:
+        """The energy of each rise."""
+        return self.rises.astype(np.float64) * self.step_mwh
+
     def _steps(self, mwh_per_mwh: float) -> int:
         moved_mwh = self.store.power_mw.max() * self.store.step_h * mwh_per_mwh
         return min(math.ceil(moved_mwh / self.step_mwh), len(self.level_mwh)) + 1

@@ -70,7 +70,7 @@ class Table:
         """Work out the bounds of some entries."""
         rows, bands, spans = np.nonzero(chosen)
         ladder = self.ladder
-        gained_mwh = ladder.rises * ladder.step_mwh
+        gained_mwh = ladder.gained_mwh
         lowest_mwh = Span(ladder.band_mwh.least[bands], ladder.band_mwh.most[bands])
         boxes = ladder.store.boxes(
             self.pricer,
@@ -93,7 +93,7 @@ class Table:
         used = chosen.any(axis=(1, 2))
         rows, bands, rises = np.nonzero(chosen)
         ladder = self.ladder
-        gained_mwh = ladder.rises[rises] * ladder.step_mwh
+        gained_mwh = ladder.gained_mwh[rises]
         lowest_mwh = ladder.band_mwh.least[bands]
         boxes = ladder.store.boxes(
             self.pricer,
@@ -141,7 +141,7 @@ class Table:
     def at_prices(self, energy_eur_mwh: Floats) -> Table:
         """Change the prices of energy, and lower each bound by the most that this can."""
         change_eur_mwh = (self.energy_eur_mwh - energy_eur_mwh)[self.periods]
-        at_rises_eur = np.outer(change_eur_mwh, self.ladder.rises * self.ladder.step_mwh)
+        at_rises_eur = np.outer(change_eur_mwh, self.ladder.gained_mwh)
         change_eur = np.minimum(at_rises_eur[:, :-1], at_rises_eur[:, 1:])
         lower_eur = self.lower_eur + change_eur[:, None]
         return replace(self, energy_eur_mwh=energy_eur_mwh, lower_eur=lower_eur)

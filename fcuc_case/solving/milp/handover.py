@@ -64,15 +64,16 @@ def finish_patterns(
     return _by_whole_model(milp, known, starts, effort)
 
 
-def finish_ladder(problem: Problem, found: Solution, effort: Effort) -> Solution:
-    """Solve the whole problem, given what the search on a ladder of energy found."""
+def finish_storage(problem: Problem, found: list[Solution], effort: Effort) -> Solution:
+    """Solve a problem with storage, given what searches found with some rules left out."""
     milp = Milp(outage_bounds(problem))
-    starts = [found.plan.online] if found.plan else []
+    starts = [one.plan.online for one in found if one.plan]
     if not milp.own_objective:
         return solve_from(milp, Solution.unknown(), starts, effort)
-    known = _if_valid(problem, found)
-    if known.plan is None:
-        known = _Dispatcher(milp, effort).joined(starts, known)
+    known = Solution.unknown()
+    for one in found:
+        known = known.joined(_if_valid(problem, one))
+    known = _Dispatcher(milp, effort).joined(starts, effort.report(known))
     if _is_close(problem, known, effort):
         return known
     return _by_whole_model(milp, known, starts, effort)

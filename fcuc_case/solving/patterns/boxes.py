@@ -88,8 +88,7 @@ class BoxPricer:
         self.is_rough = not is_monotone(self.rates)
         self._set_ranges(outages, reach_mw(problem, grid))
         self.possible = _keeps_duties(problem, grid, periods, counts)
-        self.possible &= ((self.low_mw <= self.high_mw + _SLACK_MW) | ~self.trips).all(axis=1)
-        self.high_mw = np.maximum(self.low_mw, self.high_mw)
+        self.possible &= (self.has_range | ~self.trips).all(axis=1)
 
     def _stacked(self, planes: list[Plane]) -> Plane:
         """Join planes into one of shape (cases, columns, planes)."""
@@ -132,6 +131,8 @@ class BoxPricer:
         by_plant_mw = self.high_mw[:, -1] / np.where(self.share > 0, self.share, np.nan)
         self.low_mw[:, -1] = problem.renewables_mw.least[periods]
         self.high_mw[:, -1] = np.fmin(problem.renewables_mw.most[periods], by_plant_mw)
+        self.has_range = self.low_mw <= self.high_mw + _SLACK_MW
+        np.maximum(self.low_mw, self.high_mw, out=self.high_mw)
 
         def known_sum(per_asset: Floats) -> Floats:
             return (outages.online * per_asset) @ outages.is_known

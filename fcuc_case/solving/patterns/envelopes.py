@@ -131,4 +131,4 @@ def _in_steps(estimator: Estimator, outages: Outages) -> Envelopes:
         intercept_mw=np.where(allowed, np.maximum(least_mw.ravel(), step_need_mw), _BARRED_MW),
         need_mw=need_mw,
     )
-    return Envelopes(estimates, ~moves[:, :, Shift.RENEWABLES].any(axis=1))
+    return Envelopes(estimates, np.asarray(~moves[:, :, Shift.RENEWABLES].any(axis=1)))

@@ -135,7 +135,7 @@ class Search:
     def _follow(self, counts: Ints) -> tuple[Bools, float]:
         cost_eur = 0.0
         online = np.zeros((len(counts), self.problem.shape[1]), dtype=bool)
-        for g in np.flatnonzero(self.grid.free == 0):
+        for g in np.flatnonzero(self.grid.free == 0).tolist():
             online[:, self.grid.groups[g][0]] = counts[:, g]
         for g, (group, wanted) in enumerate(zip(self.groups, counts.T[self.axes], strict=True)):
             states = self._states_before(g, int(wanted[0]))

@@ -125,7 +125,7 @@ class RampSearch:
         listed = listed[: max(np.searchsorted(costs_eur[listed], near_eur), 1)]
         listed = listed[costs_eur[listed] < cutoff_eur]
         rows = np.empty((len(listed), len(history)), dtype=np.int64)
-        partials = listed
+        partials: Ints = listed
         for t, kept in reversed(list(enumerate(history))):
             rows[:, t] = kept.target[partials]
             partials = kept.parent[partials]

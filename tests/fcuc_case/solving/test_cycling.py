@@ -100,7 +100,10 @@ def test_a_whole_day_with_a_battery_needs_no_solver(island, case):
 def test_two_batteries_are_left_to_the_milp():
     island = real_world(2, cycling=True)
     island = replace(island, batteries=(*island.batteries, replace(island.batteries[0], name="C")))
-    assert fc.schedule(island, case="plain").method == "milp"
+    found = fc.schedule(island, None, "III", tobit())
+    optimum = Program(define(Problem(island, island.days[0], tobit(), 1e5))).solve(Effort(gap=1e-7))
+    assert found.method == "milp"
+    assert found.objective_eur == pytest.approx(optimum.objective_eur, rel=1e-4)
     with pytest.raises(fc.InputError, match="only one store"):
         fc.schedule(island, case="plain", options=fc.Options(method="patterns"))
 
@@ -115,3 +118,12 @@ def test_slopes_hold_between_any_two_points(make):
     least, most = slopes(rule, directions)
     assert np.isfinite(most - least).all()
     assert np.all((least - 1e-9 <= rise) & (rise <= most + 1e-9))
+
+
+@pytest.mark.parametrize("seed", [3, 6, 9])
+def test_ramps_with_a_battery_reach_the_optimum(seed):
+    island = real_world(seed, cycling=True, ramps=True)
+    optimum = Program(define(Problem(island, island.days[0], tobit(), 1e5))).solve(Effort(gap=1e-7))
+    found = fc.schedule(island, None, "III", tobit())
+    assert found.status == "optimal"
+    assert found.objective_eur == pytest.approx(optimum.objective_eur, rel=1e-4)

@@ -27,8 +27,9 @@ FULL_LIMIT_S = 120
 def solve(size: int, days: int, limit_s: int, seasons: list[str]) -> None:
     warnings.simplefilter("ignore", fc.FcucWarning)
     # Compiling is not what is measured.
-    warm_up = fc.Options(method="milp", gap=0.01, time_limit_s=1)
+    warm_up = fc.Options(method="milp", gap=0.05, time_limit_s=5)
     fc.schedule(fc.load_island(), options=warm_up)
+    fc.schedule(fc.load_island())
     options = fc.Options(gap=GAPS[days], time_limit_s=limit_s)
     for season in seasons:
         island = generated_island(size, days, season)

@@ -23,6 +23,7 @@ from fcuc_case.solving.lagrangian.periods import periods_of
 from fcuc_case.solving.lagrangian.pool import Pool
 from fcuc_case.solving.lagrangian.units import cheapest_runs, moves_of
 from fcuc_case.solving.outcome import Effort, relative_gap
+from fcuc_case.solving.watch import Watch
 
 # These were chosen on generated fleets of 14 and 36 units. Halving or doubling one changes little.
 _ROUNDS_A_PASS = 36
@@ -83,9 +84,12 @@ class Ascent:
         """The best bound."""
         return self.floors.bound_eur if self.floors else -math.inf
 
-    def first_commitment(self, effort: Effort) -> Commitment | None:
-        """Commit period by period, with no prices. This may run into a dead end."""
-        return self._commit(self.prices_eur, effort.overtime(), width=1, searches=1)
+    def first_commitment(self) -> Commitment | None:
+        """Commit period by period, with no prices. This may run into a dead end.
+
+        It heeds no limit: nothing gives a schedule sooner.
+        """
+        return self._commit(self.prices_eur, Effort(watch=Watch()), width=1, searches=1)
 
     def offer(self, online: Bools, cost_eur: float) -> None:
         """Learn of a commitment that was found elsewhere."""

@@ -19,9 +19,9 @@ _IMPROVING_SHARE = 0.4
 _WORTHWHILE_SHARE = 0.03
 
 
-def first_schedule(bounds: OutageBounds, effort: Effort) -> Solution:
+def first_schedule(bounds: OutageBounds) -> Solution:
     """Find some schedule in milliseconds, if that is easy. The caller checks the relaxed rules."""
-    found = Ascent(bounds).first_commitment(effort)
+    found = Ascent(bounds).first_commitment()
     return dispatched(bounds, found.online) if found else Solution.unknown()
 
 

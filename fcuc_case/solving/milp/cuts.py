@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -39,13 +39,8 @@ _LEAST_S = 0.2
 _MARGIN_EUR = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class Cuts:
-    """Prices of shape (periods, units), each period's floor, and the bound on the whole day."""
-
-    prices_eur: Floats
-    floors_eur: Floats
-    bound_eur: float
+class Cuts(Floors):
+    """Floors as rows of the whole model."""
 
     @classmethod
     def of(cls, floors: Floors) -> Cuts:

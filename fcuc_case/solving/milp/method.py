@@ -115,7 +115,7 @@ def solve_general(problem: Problem, effort: Effort) -> Solution:
     if problem.estimator is None and pricing_refusal(problem):
         return milp.solve([], effort, -math.inf, shown=True)
     if supports(problem) and Rule.EXTENSION not in problem.rules:
-        first = first_schedule(milp.bounds, effort)
+        first = first_schedule(milp.bounds)
         if first.plan and (kept := _kept(milp, first.plan.online, effort)).plan:
             return solve_from(milp, kept, [first.plan.online], effort)
     seed = _seed(problem, effort)
@@ -205,7 +205,7 @@ def _seed(problem: Problem, effort: Effort) -> Solution:
     full_reserve = replace(problem, estimator=None, extend=None)
     milp = Milp(outage_bounds(full_reserve))
     if supports(full_reserve):
-        first = first_schedule(milp.bounds, effort)
+        first = first_schedule(milp.bounds)
         if keeps_relaxed_rules(full_reserve, first):
             return first
     rough = effort.lasting(max(_SEED_SHARE * effort.left_s(), _LEAST_SEED_S))

@@ -132,7 +132,7 @@ def test_the_bound_and_the_schedule_enclose_the_optimum_closely():
         island = random_island(seed, ramps=seed % 3 == 0, times=seed % 2)
         problem = problem_of(varied(island, seed), seed)
         bounds = outage_bounds(problem)
-        first = first_schedule(bounds, Effort())
+        first = first_schedule(bounds)
         if first.plan is None:
             continue
         optimum = Program(define(problem)).solve(Effort(gap=1e-7)).objective_eur

@@ -6,6 +6,7 @@ import threading
 import highspy
 import pytest
 
+import cl_toolkit as cl
 import fcuc_case as fc
 from fcuc_case.model.bounds import outage_bounds
 from fcuc_case.model.definition import define
@@ -119,6 +120,15 @@ def test_no_model_is_built_that_the_limit_cannot_hold(island):
     milp = Milp(outage_bounds(Task(hours(island, 0, 24), "I", None, fc.Options()).problem))
     assert milp.solve([], Effort(time_limit_s=-10.0), 0.0).plan is None
     assert "definition" not in vars(milp)
+
+
+@pytest.mark.parametrize("upper", [None, 2.0])
+def test_a_limit_that_is_long_past_still_gives_a_schedule(island, upper):
+    line = cl.TobitConstraint([2.5], -3.0, upper=upper, feature_names=["rocof_hz_s"])
+    task = Task(hours(island, 0, 24), "III", fc.Estimator.from_model(line), fc.Options())
+    found, _ = solve(task.problem, "milp", Effort(time_limit_s=-10.0))
+    optimum, _ = solve(task.problem, "patterns", Effort())
+    assert optimum.objective_eur < found.objective_eur < 1.15 * optimum.objective_eur
 
 
 def test_a_stage_never_outlasts_the_whole():

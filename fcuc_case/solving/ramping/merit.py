@@ -36,12 +36,14 @@ def merit_orders(problem: Problem, grid: Grid, chosen: Bools, remembered_h: Floa
     least_mw, most_mw = (mw - (counts * low_mw).sum(axis=1) for mw in outages.total_range)
     at_low_eur[np.isnan(at_low_eur) | (most_mw < -_SLACK_MW)] = np.inf
 
-    slopes = (np.diff(corners_eur) / np.diff(corners_mw)).reshape(len(counts), -1)
+    each = hulls.mw.shape[1] - 1
+    by_pattern = len(counts), counts.shape[1] * each
+    slopes = (np.diff(corners_eur) / np.diff(corners_mw)).reshape(by_pattern)
     edges = max(int((~np.isnan(slopes)).sum(axis=1).max(initial=0)), 1)
     order = np.argsort(slopes, axis=1, kind="stable")[:, :edges]
 
     def in_order(values: Floats) -> Floats:
-        return np.take_along_axis(values.reshape(len(counts), -1), order, axis=1)
+        return np.take_along_axis(values.reshape(by_pattern), order, axis=1)
 
     eur_mw = in_order(slopes)
     columns = {
@@ -50,7 +52,7 @@ def merit_orders(problem: Problem, grid: Grid, chosen: Bools, remembered_h: Floa
         "at_low_eur": at_low_eur,
         "needed_mw": least_mw,
         "allowed_mw": most_mw,
-        "group": np.where(np.isnan(eur_mw), -1, order // (hulls.mw.shape[1] - 1)),
+        "group": np.where(np.isnan(eur_mw), -1, order // each),
         "from_mw": in_order(corners_mw[:, :, :-1]),
         "to_mw": in_order(corners_mw[:, :, 1:]),
         "eur_mw": eur_mw,

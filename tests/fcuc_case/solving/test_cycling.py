@@ -13,6 +13,7 @@ from fcuc_case.model.definition import define
 from fcuc_case.model.problem import Problem
 from fcuc_case.scheduling.audit import audit
 from fcuc_case.solving.cycling.method import solve_cycling
+from fcuc_case.solving.methods import solve
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.slopes import slopes
@@ -127,3 +128,18 @@ def test_ramps_with_a_battery_reach_the_optimum(seed):
     found = fc.schedule(island, None, "III", tobit())
     assert found.status == "optimal"
     assert found.objective_eur == pytest.approx(optimum.objective_eur, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [*range(8), 113])
+def test_days_at_the_edge_of_what_is_feasible(seed):
+    """One or two periods, with a load that may be nothing or too much."""
+    rng = np.random.default_rng(seed)
+    island = real_world(seed, cycling=seed % 2, ramps=seed % 4 < 3)
+    capacity_mw = island.column("p_max_mw").sum()
+    demand_mw = capacity_mw * rng.choice([0, 0.05, 0.15, 0.3, 0.5, 0.7, 1.5], rng.integers(1, 3))
+    day = fc.Day("day", demand_mw, 0.2 * demand_mw, island.days[0].step_h)
+    problem = Problem(replace(island, days=(day,)), day, tobit(), 1e5, curtail=seed % 3 == 0)
+    optimum = Program(define(problem)).solve(Effort(gap=1e-7))
+    found, _ = solve(problem, "patterns", Effort(gap=1e-7))
+    assert found.status is optimum.status
+    assert found.objective_eur == pytest.approx(optimum.objective_eur, rel=1e-6)

@@ -17,6 +17,7 @@ from .reading.description import describe_island as describe_island
 from .reading.gams import read_published_series as read_published_series
 from .reading.loading import load_island as load_island
 from .reading.templates import write_templates as write_templates
+from .reporting.check_figure import plot_profiles as plot_profiles
 from .reporting.report import write_report as write_report
 from .runner import Runner as Runner
 from .scheduling.day import Options as Options

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,11 +12,25 @@ import fcuc_case as fc
 from fcuc_case.cli import options as flag
 from fcuc_case.cli.defaults import Command, Group, settings_path
 from fcuc_case.cli.options import with_groups
-from fcuc_case.errors import InputError
+from fcuc_case.errors import FcucWarning, InputError
 
 Files = dict[str, Any]
 RESULTS = Path("results")
 _ISLAND_FLAGS = ("units", "profiles", "storage", "availability", "pglib", "shedding")
+_READING_FLAGS = ("gaps", "date_order")
+_SOLVING_FLAGS = (
+    "day",
+    "case",
+    "estimator",
+    "max_ufls",
+    "ufls_cost",
+    "curtail",
+    "method",
+    "solver",
+    "gap",
+    "time_limit",
+    "solver_log",
+)
 
 app = typer.Typer(
     cls=Group,
@@ -40,14 +55,23 @@ def study(
         bool, typer.Option("--full/--no-full", help="Add every day, the sweep and every estimator.")
     ] = False,
     rivals: Annotated[bool, typer.Option(help="Compare estimators on unseen days.")] = True,
+    max_ufls: flag.MaxUfls = None,
     as_json: flag.Json = False,
 ) -> None:
     """The main job: data, labels, fit, Cases I-III, checks and a report."""
     from fcuc_case.cli import output
 
-    island, data = fc.load_island(**files), fc.load_dataset(dataset) if dataset else None
-    more: dict[str, Any] = {"options": options, "runner": _resuming(runner, out)}
-    result = fc.study(island, day, estimator, dataset=data, full=full, rivals=rivals, **more)
+    options = flag.capped(options, max_ufls)
+    result = fc.study(
+        fc.load_island(**files),
+        day,
+        estimator,
+        dataset=fc.load_dataset(dataset) if dataset else None,
+        full=full,
+        rivals=rivals,
+        options=options,
+        runner=_resuming(runner, out),
+    )
     output.show_study(result, fc.write_report(result, out), as_json)
 
 
@@ -64,11 +88,13 @@ def schedule(
     write_model: Annotated[
         Path | None, typer.Option(help="Also write the model.", metavar="FILE.lp|FILE.mps")
     ] = None,
+    max_ufls: flag.MaxUfls = None,
     as_json: flag.Json = False,
 ) -> None:
     """Schedule one day in one case."""
     from fcuc_case.cli import output
 
+    options = flag.capped(options, max_ufls)
     island = fc.load_island(**files)
     if out:
         _check_writable(out, "schedule")
@@ -102,8 +128,15 @@ def dataset(
 
     island = fc.load_island(**files)
     _check_writable(out, "dataset")
-    grid: dict[str, Any] = {"points": points, "step_mw": step, "shortfall": shortfall}
-    result = fc.build_dataset(island, **grid, cluster=cluster, seed=seed, runner=runner)
+    result = fc.build_dataset(
+        island,
+        points=points,
+        step_mw=step,
+        shortfall=shortfall,
+        cluster=cluster,
+        seed=seed,
+        runner=runner,
+    )
     fc.save_dataset(result, out)
     output.show_dataset(result, out, as_json)
 
@@ -111,6 +144,7 @@ def dataset(
 @app.command(cls=Command)
 @with_groups
 def fit(
+    context: typer.Context,
     files: Files,
     options: "fc.Options",
     runner: "fc.Runner",
@@ -131,6 +165,8 @@ def fit(
     check_destination(out)
     if dataset:
         _refuse_beside(dataset, files, *_ISLAND_FLAGS, "config")
+        reason = f"{dataset} carries its own island"
+        _warn_of_unused(context, reason, "scheme", "decimal", *_READING_FLAGS)
         data = fc.load_dataset(dataset)
     else:
         data = fc.build_dataset(fc.load_island(**files), runner=runner)
@@ -142,6 +178,7 @@ def fit(
 @app.command(cls=Command)
 @with_groups
 def simulate(
+    context: typer.Context,
     files: Files,
     options: "fc.Options",
     runner: "fc.Runner",
@@ -153,22 +190,28 @@ def simulate(
     case: flag.Case = "III",
     estimator: flag.EstimatorOrFile = None,
     out: flag.Folder = RESULTS,
+    max_ufls: flag.MaxUfls = None,
     as_json: flag.Json = False,
 ) -> None:
     """Simulate every outage of a schedule, under optimal shedding and under the relays."""
     from fcuc_case.cli import output
+    from fcuc_case.dynamics.sfr import require_frequency_data
     from fcuc_case.reading.loading import load_relays
 
     if saved:
         _refuse_beside(saved, files, *_ISLAND_FLAGS)
+        _warn_of_unused(context, f"{saved} is solved already", *_SOLVING_FLAGS, *_READING_FLAGS)
         solved = fc.load_schedule(saved)
-        sources = (files[name] for name in ("scheme", "config", "decimal"))
-        result = fc.simulate(solved, load_relays(solved.island.settings.nominal_hz, *sources))
+        nominal_hz = solved.island.settings.nominal_hz
+        relays = load_relays(nominal_hz, files["scheme"], files["config"], files["decimal"])
+        result = fc.simulate(solved, relays)
     else:
-        island, runner = fc.load_island(**files), _resuming(runner, out)
-        result = fc.simulate(
-            fc.schedule(island, day, case, estimator, options=options, runner=runner)
-        )
+        options = flag.capped(options, max_ufls)
+        island = fc.load_island(**files)
+        require_frequency_data(island)
+        runner = _resuming(runner, out)
+        solved = fc.schedule(island, day, case, estimator, options=options, runner=runner)
+        result = fc.simulate(solved)
     output.show_simulation(result, fc.write_report(result, out), as_json)
 
 
@@ -188,14 +231,22 @@ def seasons(
         bool,
         typer.Option("--chained/--no-chained", help="Start each day where the one before ended."),
     ] = False,
+    max_ufls: flag.MaxUfls = None,
     as_json: flag.Json = False,
 ) -> None:
     """Schedule every day in Cases I-III."""
     from fcuc_case.cli import output
 
-    island, chosen = fc.load_island(**files), cases or ["I", "II", "III"]
-    more: dict[str, Any] = {"options": options, "runner": _resuming(runner, out)}
-    result = fc.seasons(island, estimator, days=days or None, cases=chosen, chained=chained, **more)
+    options = flag.capped(options, max_ufls)
+    result = fc.seasons(
+        fc.load_island(**files),
+        estimator,
+        days=days or None,
+        cases=cases or ["I", "II", "III"],
+        chained=chained,
+        options=options,
+        runner=_resuming(runner, out),
+    )
     output.show_seasons(result, fc.write_report(result, out), as_json)
     if not result.schedules:
         raise typer.Exit(3 if (result.table["status"] == "infeasible").all() else 1)
@@ -204,6 +255,7 @@ def seasons(
 @app.command(cls=Command)
 @with_groups
 def sweep(
+    context: typer.Context,
     files: Files,
     options: "fc.Options",
     runner: "fc.Runner",
@@ -221,7 +273,11 @@ def sweep(
     if not (step > 0 and 0 <= (stop - start) / step < math.inf):
         raise InputError("The prices must rise: give --step above 0, and --stop from --start up.")
     prices = (start + k * step for k in range(int((stop - start) / step + 1e-9) + 1))
-    island, runner = fc.load_island(**files), _resuming(runner, out)
+    _warn_of_unused(
+        context, "A sweep takes its prices from --start, --stop and --step", "ufls_cost"
+    )
+    island = fc.load_island(**files)
+    runner = _resuming(runner, out)
     result = fc.sweep(island, day, estimator, prices_eur_mw=prices, options=options, runner=runner)
     output.show_sweep(result, fc.write_report(result, out), as_json)
 
@@ -242,9 +298,15 @@ def compare(
     """Score estimators on the schedules that they lead to."""
     from fcuc_case.cli import output
 
-    island, data = fc.load_island(**files), fc.load_dataset(dataset) if dataset else None
-    more: dict[str, Any] = {"options": options, "runner": _resuming(runner, out)}
-    result = fc.compare(island, estimators, dataset=data, days=days or None, refine=refine, **more)
+    result = fc.compare(
+        fc.load_island(**files),
+        estimators,
+        dataset=fc.load_dataset(dataset) if dataset else None,
+        days=days or None,
+        refine=refine,
+        options=options,
+        runner=_resuming(runner, out),
+    )
     output.show_comparison(result, fc.write_report(result, out), as_json)
 
 
@@ -276,23 +338,13 @@ def check(
     out: flag.Folder = RESULTS,
 ) -> None:
     """Validate an island's files, and say what was understood."""
-    from fcuc_case.reading.loading import read_island
-    from fcuc_case.reading.report import Report
-
     if settings and not files["config"]:
         files["config"] = settings_path(settings)
-    report = Report()
-    island = read_island(report, **files)
-    report.warn()
-    print(fc.describe_island(island))
     if plot:
-        from fcuc_case.reporting.check_figure import profiles_figure
-        from fcuc_case.reporting.style import render
-        from fcuc_case.storage.folder import OutputFolder
-
-        picture = render(lambda: profiles_figure(island, report.marks))
-        for path in OutputFolder(out).publish({"profiles.png": picture}).values():
-            print(f"Wrote {path}")
+        island, picture = fc.plot_profiles(out, **files)
+        print(f"{fc.describe_island(island)}\nWrote {picture}")
+    else:
+        print(fc.describe_island(fc.load_island(**files)))
 
 
 def _resuming(runner: "fc.Runner", out: Path) -> "fc.Runner":
@@ -306,6 +358,17 @@ def _check_writable(path: Path, kind: str) -> None:
     from fcuc_case.storage.documents import check_writable
 
     check_writable(path, kind)
+
+
+def _warn_of_unused(context: typer.Context, reason: str, *names: str) -> None:
+    """Own up to typed flags that do nothing here. Defaults from the settings file are no slip."""
+    typed = []
+    for name in names:
+        source = context.get_parameter_source(name)
+        if source and source.name == "COMMANDLINE":
+            typed.append(f"--{name.replace('_', '-')}")
+    if typed:
+        warnings.warn(f"{reason}. Not used: {', '.join(typed)}.", FcucWarning, stacklevel=2)
 
 
 def _refuse_beside(stored: Path, files: Files, *names: str) -> None:

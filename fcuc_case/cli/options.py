@@ -1,5 +1,7 @@
 """The options that commands share, and the objects that they stand for."""
 
+import contextlib
+import dataclasses
 import functools
 import inspect
 import sys
@@ -61,6 +63,10 @@ Refine = Annotated[
     bool | None,
     _option(None, "Refit on the optimiser's schedules. By default only tobit-state is."),
 ]
+MaxUfls = Annotated[
+    str | None,
+    _option("Solving", "Cap a day's simulated shedding, at least cost.", metavar="MW|case-I"),
+]
 Folder = Annotated[Path, _option(None, "The folder for the results.", metavar="DIR")]
 Json = Annotated[bool, _option(None, "Print one JSON object alone.", "--json/--no-json")]
 
@@ -115,10 +121,6 @@ def options(
     time_limit: Annotated[
         float, _option("Solving", "Seconds for one day; inf for no limit.", metavar="S")
     ] = 300.0,
-    max_ufls: Annotated[
-        str | None,
-        _option("Solving", "Cap a day's simulated shedding, at least cost.", metavar="MW|case-I"),
-    ] = None,
     solver_log: Annotated[
         bool, _option("Solving", "Show the solver's log.", "--solver-log/--no-solver-log")
     ] = False,
@@ -132,15 +134,16 @@ def options(
         gap=gap,
         time_limit_s=time_limit,
         solver_log=solver_log,
-        max_ufls=_number_or_name(max_ufls),
     )
 
 
-def _number_or_name(text: str | None) -> float | str | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
+def capped(options: "fc.Options", max_ufls: str | None) -> "fc.Options":
+    """Add ``--max-ufls``, which only the commands that can heed it take."""
+    cap: float | str | None = max_ufls
+    if max_ufls is not None:
+        with contextlib.suppress(ValueError):
+            cap = float(max_ufls)
+    return dataclasses.replace(options, max_ufls=cap)
 
 
 def runner(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,11 @@ def show_study(result: fc.Study, page: Path, as_json: bool) -> None:
         recommended = result.advice and result.advice.schedule.summary()
         conditions = result.advice and result.advice.conditions.reset_index()
         return _json(
-            cases=result.table, recommended=recommended, conditions=conditions, report=page
+            result.island,
+            cases=result.table,
+            recommended=recommended,
+            conditions=conditions,
+            report=page,
         )
     return _show(result.island, [tables.cases(result.table)], findings.of_study(result), page)
 
@@ -38,14 +43,14 @@ def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> Non
         if result.island.batteries:
             series |= {"storage_mw": result.storage_mw, "stored_mwh": result.stored_mwh}
         lists = {name: table.to_dict("list") for name, table in series.items()}
-        # What could not be simulated is NaN, which JSON lacks.
-        figures = {
-            k: None if isinstance(v, float) and math.isnan(v) else v
-            for k, v in result.summary().items()
-        }
-        return _json(**figures, **lists, warnings=result.warnings)
+        figures = result.summary()
+        if result.max_ufls_mw is not None:
+            figures["max_ufls_mw"] = result.max_ufls_mw
+        return _json(result.island, **figures, **lists, warnings=result.warnings)
     summary = summary_table([result])
     how = f"{result.day.name}, by {result.method} in {result.solve_seconds:.2f} s; audit passed."
+    if result.max_ufls_mw is not None:
+        how += f" It keeps within a cap of {result.max_ufls_mw:,.2f} MW of simulated UFLS."
     said = [("Solved", how), *findings.of_solves(summary)]
     return _show(result.island, [tables.dispatch(result), tables.cases(summary)], said, saved)
 
@@ -54,7 +59,7 @@ def show_dataset(result: fc.Dataset, saved: Path, as_json: bool) -> None:
     """Print the size of a dataset."""
     if as_json:
         sizes = {"points": len(result.points), "outages": result.points.online.sum()}
-        return _json(generated=result.generated, **sizes, file=saved)
+        return _json(result.island, generated=result.generated, **sizes, file=saved)
     return _show(result.island, [], [("Dataset", findings.dataset_in_words(result))], saved)
 
 
@@ -62,8 +67,9 @@ def show_estimator(result: fc.Estimator, data: fc.Dataset, saved: Path, as_json:
     """Print what was fitted, and its error on the held-out points."""
     scores = held_out_scores(result, data)
     if as_json:
-        known = {name: None if pd.isna(score) else score for name, score in scores.items()}
-        return _json(estimator=result.name, features=result.features, **known, file=saved)
+        return _json(
+            data.island, estimator=result.name, features=result.features, **scores, file=saved
+        )
     table = pd.DataFrame([scores]).assign(estimator=result.name)
     shown = tables.shown(table, "estimator test_mae_mw test_misclassified")
     return _show(data.island, [shown], [("Fit", findings.estimator_in_words(result))], saved)
@@ -72,7 +78,9 @@ def show_estimator(result: fc.Estimator, data: fc.Dataset, saved: Path, as_json:
 def show_simulation(result: fc.Simulation, page: Path, as_json: bool) -> None:
     """Print the totals of the outages."""
     if as_json:
-        return _json(totals=result.table.reset_index(), outages=result.outages, report=page)
+        return _json(
+            result.island, totals=result.table.reset_index(), outages=result.outages, report=page
+        )
     one = {result.schedule.case: result}
     return _show(result.island, [tables.security(one)], findings.of_simulations(one), page)
 
@@ -80,7 +88,7 @@ def show_simulation(result: fc.Simulation, page: Path, as_json: bool) -> None:
 def show_seasons(result: fc.Seasons, page: Path, as_json: bool) -> None:
     """Print the mean day of each case."""
     if as_json:
-        return _json(days=result.table, chained=result.chained, report=page)
+        return _json(result.island, days=result.table, chained=result.chained, report=page)
     return _show(result.island, [tables.seasons(result)], findings.of_seasons(result), page)
 
 
@@ -89,15 +97,16 @@ def show_sweep(result: fc.Sweep, page: Path, as_json: bool) -> None:
     if as_json:
         named = {"case_i": result.case_i, "recommended": result.recommended}
         summaries = {name: one and one.summary() for name, one in named.items()}
-        return _json(prices=result.table.reset_index(), **summaries, report=page)
-    island = next(iter(result.schedules.values())).island
-    return _show(island, [tables.sweep(result)], findings.of_sweep(result), page)
+        return _json(result.island, prices=result.table.reset_index(), **summaries, report=page)
+    return _show(result.island, [tables.sweep(result)], findings.of_sweep(result), page)
 
 
 def show_comparison(result: fc.Comparison, page: Path, as_json: bool) -> None:
     """Print the estimators' scores."""
     if as_json:
-        return _json(estimators=result.table.reset_index(), best=result.best, report=page)
+        return _json(
+            result.island, estimators=result.table.reset_index(), best=result.best, report=page
+        )
     shown = [tables.economy(result), tables.accuracy(result), tables.effort(result)]
     return _show(result.island, shown, findings.of_comparison(result), page)
 
@@ -120,13 +129,13 @@ def _show(
     console.print()
     for topic, text in said:
         console.print(Text.assemble((f"{topic}. ", "bold"), text))
-    if any(day.synthetic for day in island.days):
-        console.print(findings.SYNTHETIC)
+    for notice in findings.notices(island):
+        console.print(notice)
     if saved:
         print(f"Wrote {saved}")
 
 
-def _json(**fields: Any) -> None:
+def _json(island: fc.Island, /, **fields: Any) -> None:
     """Print one strict JSON object; a table becomes a list of rows, with null where it is empty."""
 
     def plain(value: Any) -> Any:
@@ -134,4 +143,11 @@ def _json(**fields: Any) -> None:
             return value.astype(object).where(value.notna(), None).to_dict("records")
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
+    for repair in findings.repairs(island):
+        print(repair, file=sys.stderr)
+    # What could not be measured is NaN, which JSON lacks.
+    unknown = [
+        key for key, value in fields.items() if isinstance(value, float) and math.isnan(value)
+    ]
+    fields |= dict.fromkeys(unknown)
     print(json.dumps(fields, default=plain, allow_nan=False))

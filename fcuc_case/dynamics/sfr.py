@@ -100,7 +100,8 @@ def require_frequency_data(island: Island) -> None:
     if not island.settings.frequency_data:
         raise InputError(
             "The island has no inertia or governor data, so no outage can be simulated. "
-            "Give them in the units table, or keep to the plain case."
+            "Give them in the units table. Without them, only `fcuc schedule` and `fcuc seasons` "
+            "work, with --case plain and no estimator."
         )
 
 

@@ -104,10 +104,12 @@ def load_island(
 
 
 def read_island(
-    report: Report, *, config: PathLike | None, shedding: str | None, **given: Any
+    report: Report, *, config: PathLike | None = None, shedding: str | None = None, **given: Any
 ) -> Island:
     """Do the work of `load_island`, and leave its doubts and repairs in the report."""
-    named = {key: given.pop(key) for key in (*TABLES, "pglib")}
+    named = {key: given.pop(key, None) for key in (*TABLES, "pglib")}
+    if unknown := given.keys() - {"gaps", "decimal", "date_order"}:
+        raise TypeError(f"load_island has no argument named {min(unknown)!r}.")
     arguments = _arguments(report, **given)
     file = SettingsFile(report) if config is None else read_settings(config, report)
     file.arguments = arguments

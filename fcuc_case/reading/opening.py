@@ -19,15 +19,21 @@ from fcuc_case.system import limits, rules
 
 # Enough rows to tell a column of numbers from one of text, even if it starts empty.
 _SAMPLED_ROWS = 2000
+# An OpenDocument archive opens with its type, uncompressed.
+_ODS_MARK = b"application/vnd.oasis.opendocument"
+_ODS_MARK_BYTES = 200
 
 
 def read_table(path: PathLike, layout: Layout, options: Options, report: Report) -> Table:
     """Read a table, whatever its extension. A fault that leaves nothing to read is raised."""
-    data, source = read_bounded(path, limits.MAX_TABLE_BYTES), Path(path).name
+    data = read_bounded(path, limits.MAX_TABLE_BYTES)
+    source = Path(path).name
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cure = "Save it as XLSX or CSV, with no password."
         raise InputError(f"{source} is an old (XLS) or encrypted workbook. {cure}")
     if data.startswith(b"PK\x03\x04"):
+        if _ODS_MARK in data[:_ODS_MARK_BYTES]:
+            raise InputError(f"{source} is an OpenDocument (ODS) file. Save it as XLSX or CSV.")
         with workbook.open_sheets(data, source) as sheets:
             headers = {name: find_header(rows(), layout, options) for name, rows in sheets.items()}
             name = _choose_sheet(headers, layout, options.sheet, source)

@@ -5,21 +5,53 @@ from __future__ import annotations
 import datetime as dt
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from fcuc_case.arrays import Floats
+from fcuc_case.reading.loading import read_island
 from fcuc_case.reading.repairs import FILLED, LEFT_OUT, MERGED, ZEROED
-from fcuc_case.reading.report import Mark
+from fcuc_case.reading.report import Mark, Report
 from fcuc_case.reporting import style
+from fcuc_case.storage.folder import OutputFolder
 from fcuc_case.system.island import Island
 
 _MARKERS = {FILLED: ("o", style.RED), MERGED: ("s", style.ORANGE), ZEROED: ("v", style.GREY)}
 # Past this many days, one day's shape is lost in the whole, so a week is drawn too.
 _LONG_DAYS = 21
 _WEEK_DAYS = 7
+
+
+def plot_profiles(folder: str | Path, **files: Any) -> tuple[Island, Path]:
+    """Read an island, and draw its demand and renewables as understood, with each repair marked.
+
+    Parameters
+    ----------
+    folder : path-like
+        Where ``profiles.png`` goes; it is created if need be.
+    **files
+        The arguments of `load_island`. Only the reading shows where the repairs are.
+
+    Returns
+    -------
+    island : Island
+        What `load_island` returns.
+    picture : pathlib.Path
+        The file.
+
+    Raises
+    ------
+    InputError
+        If a file has a fault, or the folder cannot be written.
+    """
+    report = Report()
+    island = read_island(report, **files)
+    report.warn()
+    picture = style.render(lambda: profiles_figure(island, report.marks))
+    return island, OutputFolder(folder).publish({"profiles.png": picture})["profiles.png"]
 
 
 def profiles_figure(island: Island, marks: Sequence[Mark]) -> Figure:

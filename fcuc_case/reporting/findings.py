@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import cl_toolkit as cl
 from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.learning.features import ROCOF
+from fcuc_case.learning.planes import CROWDING
 from fcuc_case.reporting.verdict import of_advice
 from fcuc_case.reporting.words import (
     Findings,
@@ -25,6 +26,7 @@ from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.main import Study
 from fcuc_case.studies.outages import Simulation
 from fcuc_case.studies.prices import Sweep
+from fcuc_case.system.island import Island
 
 SYNTHETIC = "The demand and renewables here are synthetic, not measurements of any island."
 SUMS = (
@@ -33,11 +35,37 @@ SUMS = (
     "cost plus the simulated UFLS at its price and chance."
 )
 _MOST_FAILURES = 10
+# A schedule sits on the limit, to within a solver's tolerance.
+_ROCOF_SLACK = 1.001
 _UNPROVEN = {
     "time limit": ("Stopped early", "hit the time limit"),
     "interrupted": ("Interrupted", "were stopped by Ctrl-C"),
     "search ended": ("Not proven", "are searches against the simulator"),
 }
+
+
+def notices(island: Island) -> list[str]:
+    """List what a reader of any result must know of its profiles."""
+    is_synthetic = any(day.synthetic for day in island.days)
+    return [SYNTHETIC] * is_synthetic + repairs(island)
+
+
+def repairs(island: Island) -> list[str]:
+    """List what reading has repaired or left out."""
+    return [note for note in island.notes if note.startswith("Repaired:")]
+
+
+def by_the_period(estimators: Iterable[Estimator]) -> Findings:
+    """Warn of estimators whose figure for one outage is not a prediction of that outage."""
+    names = [one.name for one in estimators if CROWDING in one.features]
+    if not names:
+        return []
+    text = (
+        f"The estimates of {' and '.join(names)} are right by the period, and not by the outage: "
+        "a unit that runs near its limit is charged with the shedding that this adds to the other "
+        "outages. For one outage, read the simulated UFLS."
+    )
+    return [("Read by the period", text)]
 
 
 def of_study(study: Study) -> Findings:
@@ -82,13 +110,15 @@ def of_simulations(simulations: Mapping[str, Simulation]) -> Findings:
     settings = first.schedule.island.settings
     if first.outages.empty:
         return [("Security", "No unit runs, so there is no outage.")]
-    optimal, relays = first.table.loc["optimal"], first.table.loc["relays"]
-    if optimal.violations:
+    optimal = first.table.loc["optimal"]
+    relays = first.table.loc["relays"]
+    too_steep = _too_steep(first)
+    if optimal.violations or too_steep:
         verdict = "Not secure"
+    elif relays.violations:
+        verdict = "Secure only with optimal shedding"
     else:
-        verdict = "Secure only with optimal shedding" if relays.violations else "Secure"
-    if not relays.violations and not optimal.violations and borrows_relays(first.island):
-        verdict = "Secure with borrowed relays"
+        verdict = "Secure with borrowed relays" if borrows_relays(first.island) else "Secure"
     subject = label if label.startswith("the ") else f"Case {label}"
     text = (
         f"{verdict}. Of the {optimal.outages:.0f} outages of {subject}, "
@@ -98,6 +128,10 @@ def of_simulations(simulations: Mapping[str, Simulation]) -> Findings:
         f"These shed {relays.shed_mw:,.1f} MW in all and let the frequency fall to "
         f"{relays.lowest_nadir_hz:.2f} Hz."
     )
+    if too_steep:
+        text += (
+            f" The RoCoF is over its limit of {settings.rocof_limit_hz_s:g} Hz/s in {too_steep}."
+        )
     for name, other in others:
         row = other.table.loc["relays"]
         text += f" In Case {name}, {row.violations:.0f} break it and {row.shed_mw:,.1f} MW is shed."
@@ -106,12 +140,18 @@ def of_simulations(simulations: Mapping[str, Simulation]) -> Findings:
     return [("Security", f"{text} {governor_limits(first.island)}")]
 
 
+def _too_steep(simulation: Simulation) -> int:
+    """Count the outages past the RoCoF limit, which only the plain case allows."""
+    rocof_hz_s = simulation.outages.query("shedding == 'optimal'")["rocof_hz_s"]
+    return int((rocof_hz_s > _ROCOF_SLACK * simulation.island.settings.rocof_limit_hz_s).sum())
+
+
 def of_seasons(seasons: Seasons) -> Findings:
     """Sum up the saving and the shedding over the days that Case I and another case both solve."""
     table = seasons.table.set_index(["case", "day"])
     found, cases = [], list(dict.fromkeys(seasons.table["case"]))
     for case in cases if "I" in cases else []:
-        both = table.loc[case].join(table.loc["I"], rsuffix="_i")
+        both = table.loc[case].join(table.loc["I"].add_suffix("_i"))
         both = both.dropna(subset=["objective_eur", "objective_eur_i"])
         if case != "I" and len(both):
             cost, base = both["operation_cost_eur"], both["operation_cost_eur_i"]
@@ -159,7 +199,27 @@ def of_comparison(comparison: Comparison) -> Findings:
         text += f". The estimated total misses the simulated one by {' and '.join(parts)}"
     if pd.notna(best.saving_share):
         text += f". It takes {best.saving_share:.0%} of the simulator's saving over Case I"
-    return [("Estimators", text + "."), *of_solves(comparison.days)]
+    return [
+        ("Estimators", text + "."),
+        *_yardsticks(comparison),
+        *by_the_period(comparison.estimators.values()),
+        *of_solves(comparison.days),
+    ]
+
+
+def _yardsticks(comparison: Comparison) -> Findings:
+    """Give the two costs that the shares of the saving lie between."""
+    costs_eur = comparison.yardsticks.pivot(index="day", columns="case", values="realised_cost_eur")
+    costs_eur = costs_eur.dropna()
+    if costs_eur.empty:
+        return []
+    base_eur = costs_eur["I"].mean()
+    searched_eur = costs_eur["III"].mean()
+    text = (
+        f"Its schedules have a realised cost of {searched_eur:,.0f} EUR a day: "
+        f"{against(searched_eur, base_eur)} Case I."
+    )
+    return [("The simulator", text)]
 
 
 def of_solves(table: pd.DataFrame) -> Findings:

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fcuc_case.learning.estimator import digest
-from fcuc_case.reporting.findings import SYNTHETIC
+from fcuc_case.reporting.findings import notices
 from fcuc_case.reporting.style import render
 from fcuc_case.reporting.words import Findings
 from fcuc_case.storage.tables import table_to_csv
@@ -68,11 +68,9 @@ class Page:
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,
         )
-        synthetic = any(day.synthetic for day in self.island.days)
-        repairs = [note for note in self.island.notes if note.startswith("Repaired:")]
         return environment.get_template("report.html.jinja").render(
             page=self,
-            notices=list(dict.fromkeys([SYNTHETIC] * synthetic + repairs + self.warnings)),
+            notices=list(dict.fromkeys(notices(self.island) + self.warnings)),
             record=_inputs(self.island) | self.record | {"Versions": _versions()},
         )
 

@@ -56,7 +56,7 @@ def _page(result: object) -> tuple[str, Page]:
         sections.add_seasons(page, result)
         return "seasons.html", page
     if isinstance(result, Sweep):
-        island = next(iter(result.schedules.values())).island
+        island = result.island
         page = Page(f"UFLS cost sweep of {island.days[0].name}", island, findings.of_sweep(result))
         sections.add_sweep(page, result)
         return "sweep.html", page

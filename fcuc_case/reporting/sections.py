@@ -48,6 +48,8 @@ def add_study(page: Page, study: Study) -> None:
     page.csv("cases", study.table)
     _add_learning(page, study.dataset, study.estimator)
     _add_schedules(page, cases)
+    if study.estimator.name in {one.estimator for one in cases.values()}:
+        page.findings(findings.by_the_period([study.estimator]))
     for label, schedule in study.schedules.items():
         _save_schedule(page, f"case-{_slug(label)}", schedule)
     if study.seasons:

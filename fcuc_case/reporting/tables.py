@@ -39,8 +39,8 @@ _COLUMNS = {
     "test_misclassified": ("Test: wrong class", ".1%"),
     "own_mae_mw": ("Own-schedule error (MW)", ".3f"),
     "total_error": ("Error of the total", "+.1%"),
-    "worst_over_mw": ("Worst over (MW)", ".2f"),
-    "worst_under_mw": ("Worst under (MW)", ".2f"),
+    "worst_over_mw": ("Worst over (MW)", "z.2f"),
+    "worst_under_mw": ("Worst under (MW)", "z.2f"),
     "binaries": ("Binaries an outage", ".0f"),
     "constraints": ("Rows an outage", ".0f"),
     "median_solve_seconds": ("Median solve (s)", ".2f"),
@@ -85,7 +85,14 @@ def cases(table: pd.DataFrame) -> pd.DataFrame:
         status if pd.isna(gap) else f"{gap:.2%}" + f", {status}" * (status != "optimal")
         for status, gap in zip(table["status"], table["gap"], strict=True)
     ]
-    return shown(table.assign(proof=proof), f"case estimator {_FIGURES} realised_cost_eur proof")
+    table = _blank_estimates(table).assign(proof=proof)
+    return shown(table, f"case estimator {_FIGURES} realised_cost_eur proof")
+
+
+def _blank_estimates(table: pd.DataFrame) -> pd.DataFrame:
+    """Show no figure where nothing estimated the shedding, since 0 would read as a promise."""
+    estimated_mw = table["estimated_ufls_mw"].where(table["estimator"] != "none")
+    return table.assign(estimated_ufls_mw=estimated_mw)
 
 
 def dispatch(schedule: Schedule) -> pd.DataFrame:
@@ -135,7 +142,7 @@ def solves(table: pd.DataFrame) -> pd.DataFrame:
 
 def seasons(result: Seasons) -> pd.DataFrame:
     """The mean day of each case."""
-    groups = result.table.groupby("case", sort=False)
+    groups = _blank_estimates(result.table).groupby("case", sort=False)
     means = groups[[*_FIGURES.split(), "realised_cost_eur"]].mean()
     solved = groups["objective_eur"].count()
     means = means.assign(

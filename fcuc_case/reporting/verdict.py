@@ -95,5 +95,6 @@ def _storage(advice: Advice) -> str:
     return (
         f"With it, the day costs {against(own.operation_cost_eur, bare.operation_cost_eur)} "
         f"without it to run, and its outages shed {own.simulated_ufls_mw:,.1f} MW in all, against "
-        f"{bare.simulated_ufls_mw:,.1f} MW."
+        f"{bare.simulated_ufls_mw:,.1f} MW. With that shedding priced in, it costs "
+        f"{against(own.realised_cost_eur, bare.realised_cost_eur)} without it."
     )

@@ -14,7 +14,7 @@ from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.task import Options, Task
 from fcuc_case.studies.batch import Failure, solve_all
 from fcuc_case.studies.outages import Simulation, simulate
-from fcuc_case.studies.prices import shedding_curve
+from fcuc_case.studies.prices import shedding_curve, unbeaten
 from fcuc_case.system.costs import HOURS_A_YEAR, outage_chance
 from fcuc_case.system.island import Island
 
@@ -76,7 +76,7 @@ def advise(
         simulation=simulate(found),
         case_i=case_i,
         conditions=_conditions(found, case_i),
-        curve=_front([found, *_curve(island, start, options)]),
+        curve=unbeaten([found, *_curve(island, start, options)]),
         without_storage=next((one for one in bare if isinstance(one, Schedule)), None),
     )
 
@@ -87,15 +87,6 @@ def _curve(island: Island, start: Estimator, options: Options) -> list[Schedule]
         return shedding_curve(island, island.days[0], start, options=brief)
     except (InfeasibleError, SolverError):
         return []
-
-
-def _front(schedules: list[Schedule]) -> list[Schedule]:
-    """Keep those that no other beats on both cost and shedding, cheapest first."""
-    front: list[Schedule] = []
-    for one in sorted(schedules, key=lambda s: (s.operation_cost_eur, s.simulated_ufls_mw)):
-        if not front or one.simulated_ufls_mw < front[-1].simulated_ufls_mw:
-            front.append(one)
-    return front
 
 
 def _without_storage(island: Island) -> Island:

@@ -119,10 +119,15 @@ def compare(
     Raises
     ------
     InputError
-        If no unseen day is left.
+        If no unseen day is left, or the options hold a cap.
     """
     options = options or Options()
     runner = runner or Runner()
+    if options.max_ufls is not None:
+        raise InputError(
+            "A comparison scores each estimator's own schedules, and only the simulator's search "
+            "can keep a cap. Leave max_ufls out."
+        )
     wanted = pick_days(island, days)
     given = [estimators] if isinstance(estimators, str) else list(estimators or ())
     # Read files, and refuse unknown names, before the long work.
@@ -195,7 +200,6 @@ def _yardstick_tasks(
     """Pose Case I and the simulator's search, which starts from each day's best schedule."""
     dearest_first = sorted(schedules, key=lambda schedule: -schedule.realised_cost_eur)
     cheapest = {schedule.day.name: schedule for schedule in dearest_first}
-    options = replace(options, max_ufls=None)
     tasks = []
     for day in dict.fromkeys(schedule.day.name for schedule in schedules):
         island = cheapest[day].island

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import datetime as dt
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from fcuc_case.errors import InputError
+from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.runner import Runner, progress_bar
 from fcuc_case.scheduling.day import CASES, PLAIN, Options, Task, check_case, solve_day
 from fcuc_case.scheduling.diagnosis import check_capacity
@@ -29,6 +32,7 @@ from fcuc_case.studies.batch import (
 from fcuc_case.studies.fitting import reference_name
 from fcuc_case.studies.starts import Estimating, estimating, names_simulator
 from fcuc_case.system.island import Day, Island
+from fcuc_case.system.rules import listing
 
 
 def schedule(
@@ -248,7 +252,9 @@ def seasons(
     -------
     Seasons
     """
-    options, runner, chosen = options or Options(), runner or Runner(), pick_days(island, days)
+    options = options or Options()
+    runner = runner or Runner()
+    chosen = pick_days(island, days)
     cases = [cases] if isinstance(cases, str) else list(dict.fromkeys(cases))
     if not cases:
         raise InputError(f"No case was chosen. Choose among: {', '.join(CASES)}.")
@@ -259,6 +265,7 @@ def seasons(
         how = estimating(island, chosen, cases, estimator, options, runner, start)
     tasks = [[how.task(on_day(island, day), case, options) for case in cases] for day in chosen]
     if chained:
+        _warn_of_breaks(chosen)
         outcomes = _in_chains(tasks, runner)
     else:
         outcomes = solve_all([task for row in tasks for task in row], runner, "Scheduling days")
@@ -270,6 +277,22 @@ def seasons(
         chained=chained,
         options=options,
     )
+
+
+def _warn_of_breaks(days: list[Day]) -> None:
+    """Say where a chain joins dates that do not follow each other, as after ``--gaps skip``."""
+    try:
+        dates = [dt.date.fromisoformat(day.name) for day in days]
+    except ValueError:
+        return
+    breaks = [f"{one} to {then}" for one, then in pairwise(dates) if (then - one).days != 1]
+    if breaks:
+        warnings.warn(
+            "The chain carries the state of units and storage between dates that do not follow "
+            f"each other: {listing(breaks, 5)}. Fill the days between, or run each stretch alone.",
+            FcucWarning,
+            stacklevel=3,
+        )
 
 
 def _in_chains(tasks: list[list[Task]], runner: Runner) -> list[Outcome]:

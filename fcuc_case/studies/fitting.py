@@ -15,7 +15,7 @@ from fcuc_case.learning.dataset import Dataset, build_dataset, labelled_for
 from fcuc_case.learning.estimator import Estimator, fleet_fingerprint, load_estimator
 from fcuc_case.learning.planes import CROWDING, Planes, fit_planes
 from fcuc_case.runner import Runner
-from fcuc_case.scheduling.day import Options
+from fcuc_case.scheduling.task import SIMULATOR, Options
 from fcuc_case.studies.refinement import NothingToLearnError, lessons, refine_model, refine_planes
 from fcuc_case.studies.refinement import budget as budget
 from fcuc_case.studies.refinement import spread as spread
@@ -62,6 +62,9 @@ def fit_estimator(
         If the name is unknown, or the data cannot determine the model.
     """
     check_name(name)
+    if options and options.max_ufls is not None:
+        message = "A fit does not use max_ufls: an estimator is refined on uncapped schedules."
+        warnings.warn(message, FcucWarning, stacklevel=2)
     if name in catalogue.FIXED:
         return catalogue.fixed_estimator(name)
     island = dataset.island
@@ -108,6 +111,11 @@ def fit_each(dataset: Dataset, names: Iterable[str], **settings: Any) -> dict[st
 
 def check_name(name: str) -> None:
     """Refuse an unknown estimator."""
+    if name == SIMULATOR:
+        raise InputError(
+            "The simulator needs no fit. Give --estimator simulator to `fcuc schedule` or a "
+            f"study, or fit one of: {', '.join(catalogue.NAMES)}."
+        )
     if name not in catalogue.NAMES:
         raise InputError(f"No estimator is named {name!r}. Choose: {', '.join(catalogue.NAMES)}.")
 
@@ -145,6 +153,6 @@ def resolve_estimator(
     if not os.path.exists(given):
         raise InputError(
             f"{os.fspath(given)!r} is neither a file nor an estimator's name. "
-            f"Give a file from `fcuc fit`, or one of: {', '.join(catalogue.NAMES)}."
+            f"Give a file from `fcuc fit`, or one of: {SIMULATOR}, {', '.join(catalogue.NAMES)}."
         )
     return load_estimator(os.fspath(given))

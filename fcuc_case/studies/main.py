@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from fcuc_case.dynamics.sfr import require_frequency_data
 from fcuc_case.learning import catalogue
 from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator
@@ -126,6 +127,7 @@ def study(
     asked = options or Options()
     options = replace(asked, max_ufls=None)
     runner = runner or Runner()
+    require_frequency_data(island)
     sample = island.day(day)
     alone = on_day(island, sample)
     check_capacity(Task(alone, "III", None, options).problem)
@@ -158,8 +160,13 @@ def study(
     _, side_options = budget(island, asked)
     advice = advise(alone, schedules.get("I"), start, side_options, runner)
     warn_of([advice.schedule] if isinstance(advice, Advice) else [])
-    more: dict[str, Any] = {"options": options, "runner": runner}
-    rest = SIMULATOR if searching else chosen
+    every_day = None
+    prices = None
+    if full:
+        estimating = SIMULATOR if searching else chosen
+        every_day = seasons(island, estimating, options=options, runner=runner)
+        if "III" in schedules:
+            prices = sweep(island, sample, estimating, options=options, runner=runner)
     return Study(
         island=island,
         dataset=dataset,
@@ -168,8 +175,8 @@ def study(
         schedules=schedules,
         simulations={label: simulate(schedule) for label, schedule in schedules.items()},
         comparison=comparison,
-        seasons=seasons(island, rest, **more) if full else None,
-        sweep=sweep(island, sample, rest, **more) if full and "III" in schedules else None,
+        seasons=every_day,
+        sweep=prices,
         options=asked,
         advice=advice if isinstance(advice, Advice) else None,
         no_advice="" if isinstance(advice, Advice) else str(advice.error),
@@ -194,5 +201,6 @@ def _rivals(
     if not days:
         return None
     # The simulator takes seconds a day, so only a full study measures against it.
-    settings: dict[str, Any] = {"options": options, "runner": runner, "simulator": full}
-    return compare(island, entrants, dataset=dataset, days=days, **settings)
+    return compare(
+        island, entrants, dataset=dataset, days=days, options=options, runner=runner, simulator=full
+    )

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fcuc_case.dynamics.sfr import require_frequency_data
 from fcuc_case.errors import InputError
 from fcuc_case.runner import Runner, progress_bar
 from fcuc_case.scheduling.day import Options, Task
@@ -58,6 +59,11 @@ class Sweep:
     options: Options
 
     @property
+    def island(self) -> Island:
+        """The island, with the swept day alone."""
+        return next(iter(self.schedules.values())).island
+
+    @property
     def recommended(self) -> Schedule | None:
         """The schedule of least operation cost that needs no more simulated UFLS than Case I."""
         if self.case_i is None:
@@ -99,14 +105,16 @@ def sweep(
     InfeasibleError
         If the day has no corrective schedule, which does not depend on the price.
     """
-    options, runner = options or Options(), runner or Runner()
+    options = options or Options()
+    runner = runner or Runner()
+    require_frequency_data(island)
     alone = on_day(island, island.day(day))
     given = [float(price) for price, _ in zip(prices_eur_mw, range(MOST_PRICES + 1), strict=False)]
     if not 1 <= len(given) <= MOST_PRICES or not all(0 <= price <= 1e12 for price in given):
         raise InputError(f"Give 1 to {MOST_PRICES:,} prices, each from 0 to 1e12 EUR/MW.")
     prices = sorted(set(given))
     if options.max_ufls is not None:
-        raise InputError("A sweep varies the price of shedding, and has no cap. Drop --max-ufls.")
+        raise InputError("A sweep varies the price of shedding, so leave max_ufls out.")
     how = estimating(island, alone.days, ["III"], estimator, options, runner)
     if how.simulate:
         return _searched_sweep(how.task(alone, "III", options), prices, runner)
@@ -148,12 +156,16 @@ def shedding_curve(
     how = estimating(island, alone.days, ["III"], SIMULATOR, options, runner or Runner(), start)
     task = how.task(alone, "III", options)
     usual_eur_mw = min(task.price_eur_mw or Settings().ufls_cost_eur_mw, 1e12 / max(_CURVE))
-    found = search_prices(task, [factor * usual_eur_mw for factor in _CURVE])
-    curve: list[Schedule] = []
-    for one in sorted(found, key=lambda s: (s.operation_cost_eur, s.simulated_ufls_mw)):
-        if not curve or one.simulated_ufls_mw < curve[-1].simulated_ufls_mw:
-            curve.append(one)
-    return curve
+    return unbeaten(search_prices(task, [factor * usual_eur_mw for factor in _CURVE]))
+
+
+def unbeaten(schedules: Iterable[Schedule]) -> list[Schedule]:
+    """Keep those that no other beats on both cost and shedding, cheapest first."""
+    front: list[Schedule] = []
+    for one in sorted(schedules, key=lambda s: (s.operation_cost_eur, s.simulated_ufls_mw)):
+        if not front or one.simulated_ufls_mw < front[-1].simulated_ufls_mw:
+            front.append(one)
+    return front
 
 
 def _searched_sweep(task: Task, prices: list[float], runner: Runner) -> Sweep:

@@ -24,6 +24,9 @@ from fcuc_case.studies.batch import on_day, solve_all, solved
 from fcuc_case.system.days import SERIES
 from fcuc_case.system.island import Day, Island
 
+# The pattern of the warning that a refinement has not reached its tolerance.
+MISS_WARNING = r"After \d+ rounds, .* still misses"
+
 _ROUNDS = 6
 _TOLERANCE = 0.02
 _WEIGHT = 10.0

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fcuc_case.errors import InputError
+from fcuc_case.dynamics.sfr import require_frequency_data
+from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.runner import Runner
 from fcuc_case.scheduling.task import BASELINES, SIMULATOR, Options, Task
 from fcuc_case.solving.simulated.planner import tries_every_commitment
 from fcuc_case.studies.batch import on_day
 from fcuc_case.studies.fitting import reference_name, resolve_estimator
+from fcuc_case.studies.refinement import MISS_WARNING
 from fcuc_case.system.island import Day, Island
 
 _FITTED_START = "tobit-state"
@@ -56,6 +59,8 @@ def estimating(
             'start names the learned estimator that estimator="simulator" starts from. '
             "Give both, or leave start out."
         )
+    if given is not None:
+        require_frequency_data(island)
     only_baselines = set(cases) <= set(BASELINES)
     if options.max_ufls is not None and only_baselines:
         raise InputError(
@@ -70,7 +75,10 @@ def estimating(
     if start is None:
         return Estimating(None, simulate=True)
     uncapped = replace(options, max_ufls=None)
-    return Estimating(resolve_estimator(island, start, uncapped, runner), simulate=True)
+    with warnings.catch_warnings():
+        # No figure of the result comes from the start, so its miss would only mislead.
+        warnings.filterwarnings("ignore", MISS_WARNING, FcucWarning)
+        return Estimating(resolve_estimator(island, start, uncapped, runner), simulate=True)
 
 
 def _usual_start(island: Island, days: Sequence[Day], options: Options) -> str | None:

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import fcuc_case as fc
+from fcuc_case.learning import catalogue
 from fcuc_case.reporting import schedule_figures, style
 from tests.fcuc_case.cli.conftest import NAMES
 
@@ -31,7 +32,8 @@ def test_a_60_hz_island_at_half_hours_goes_through_the_whole_study(own_study):
     # These units share their constants, so the speed adds nothing to the inertia.
     state = fc.load_estimator(out / "estimators" / "tobit-state.json")
     assert state.features == ("lost_mw", "inertia_mws", "headroom_mw")
-    assert len(pd.read_csv(out / "tables" / "comparison.csv")) == 8
+    compared = set(pd.read_csv(out / "tables" / "comparison.csv")["estimator"])
+    assert compared == set(catalogue.NAMES) - {"paper"}
 
 
 def test_another_file_in_the_folder_is_kept(own_study):

@@ -118,6 +118,7 @@ def test_a_doubtful_reading_gets_a_warning(tmp_path, content, words, names):
         (CLEAN.encode("utf-16")[:-1], "not utf-16"),
         (b"abc\0def" * 9, "not a text file"),
         (b"\xd0\xcf\x11\xe0 and so on", "old (XLS)"),
+        (b"PK\x03\x04" + bytes(26) + b"mimetypeapplication/vnd.oasis.opendocument.", "(ODS)"),
     ],
     ids=lambda value: str(value)[-20:],
 )

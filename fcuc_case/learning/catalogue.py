@@ -17,7 +17,8 @@ from fcuc_case.reading.loading import load_island
 from fcuc_case.system.island import Island
 
 # Equation (5) as Sarvarizadeh et al. fitted it for La Palma.
-PAPER_THRESHOLD_HZ_S, PAPER_SLOPE_MW_S_HZ = 1.66, 3.246
+PAPER_THRESHOLD_HZ_S = 1.66
+PAPER_SLOPE_MW_S_HZ = 3.246
 
 BEST = "best"
 FIXED = ("paper", "analytical")

@@ -289,7 +289,8 @@ def load_estimator(path: str | Path) -> Estimator:
         If the file is missing, damaged or newer, or its inputs are not known features.
     """
     try:
-        constraint, stored = cl.load(path), (cl.load_metadata(path) or {}).get("fcuc")
+        constraint = cl.load(path)
+        stored = (cl.load_metadata(path) or {}).get("fcuc")
     except (cl.ToolkitError, OSError) as error:
         raise InputError(str(error)) from error
     if stored is None:

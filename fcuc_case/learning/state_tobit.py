@@ -24,7 +24,8 @@ class StateTobit(cl.TobitRegressor):
         short = (X["lost_mw"] > X.get("headroom_mw", np.inf) + 1e-6).to_numpy()
         boost = max(weight[~short].sum() / weight[short].sum(), 1.0) if short.any() else 1.0
         super().fit(X, y, weight * np.where(short, boost, 1.0))
-        line, labels = X.to_numpy() @ self.coef_, np.asarray(y)
+        line = X.to_numpy() @ self.coef_
+        labels = np.asarray(y)
 
         def surplus(intercept: float) -> float:
             return float(weight @ (np.maximum(line + intercept, 0.0) - labels))

@@ -82,7 +82,8 @@ def parse_time(text: str) -> Stamp | None:
     match = _TIME.fullmatch(re.sub(r"^(\d\d?)[ab]:", r"\1:", start))
     if not match or (match["zone"] and match["zone"] not in _ZONES_H):
         return None
-    hours, minutes = int(match["h"]), int(match["m"] or 0)
+    hours = int(match["h"])
+    minutes = int(match["m"] or 0)
     seconds = float((match["s"] or "0").replace(",", "."))
     if match["half"]:
         if not 1 <= hours <= 12:
@@ -164,10 +165,12 @@ def _split(cell: str) -> tuple[str, Stamp] | None:
         return cell[:10], of_day
     text = " ".join(cell[:100].lower().split())
     if match := _STAMP.fullmatch(text):
-        date, time = match[1], match[2] or "0"
+        date = match[1]
+        time = match[2] or "0"
     elif match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = match.groups("")
-        date, time = f"{year}-{month}-{day}", f"{hour or 0}:{minute or '00'}:{second or '00'}{zone}"
+        date = f"{year}-{month}-{day}"
+        time = f"{hour or 0}:{minute or '00'}:{second or '00'}{zone}"
     elif _SERIAL.fullmatch(text):
         # Five decimals of a day are often all that is kept, which is good to a second.
         days, seconds = divmod(_snap(float(text.replace(",", ".")) * DAY_S), DAY_S)
@@ -230,7 +233,8 @@ def _settle_order(
     order, *rivals = (order for order in fits if fits[order] == max(fits.values()))
     for rival in rivals if order != option else ():
         for text in texts:
-            one, other = readings[order][text], readings[rival][text]
+            one = readings[order][text]
+            other = readings[rival][text]
             if one and other and one != other:
                 table.fault(
                     *texts[text],

@@ -83,7 +83,8 @@ def _read_table(path: Path, report: Report) -> _Series:
         elif not 0 < len(seasons) == len(set(seasons)) <= 12:
             raise InputError(f"{path.name}, row {number}: no line above names the seasons. {_CURE}")
         else:
-            hour, day = int(match[1]), int(match[2])
+            hour = int(match[1])
+            day = int(match[2])
             if (day, hour) in rows or hour not in _HOURS:
                 report.fault(path.name, f"t{hour} . d{day} is repeated or no hour. {_CURE}", number)
             rows[day, hour] = _values((match[3] or "").split(), seasons, report, path.name, number)

@@ -50,7 +50,8 @@ def days_from_numbers(
     if not groups:
         return {}
     if kind == "period":
-        step, step_s = 1, _period_length_s(table, groups)
+        step = 1
+        step_s = _period_length_s(table, groups)
     else:
         step = step_s = usual_step_s(table, ((at for at, _ in day) for day in groups.values()))
     for points in groups.values():
@@ -78,7 +79,8 @@ def days_from_numbers(
             return clock(at)
         return f"period {at}" if kind == "period" else f"hour {at / HOUR_S:g}"
 
-    grid, days = Grid(table, key, step, step_s, unread), {}
+    grid = Grid(table, key, step, step_s, unread)
+    days = {}
     for name in sorted(groups) if dates else groups:
         count = counts[name]
         if count != usual and not table.options.uneven_days:
@@ -135,7 +137,8 @@ def _cut(table: Table, points: list[Point], start: int, day_length: int) -> dict
 
 def _starts(groups: Mapping[str, list[Point]], start: int, step: int) -> dict[str, int]:
     """Return where each day starts. The numbers may run on from the day before, as in 25 to 48."""
-    starts, following = {}, None
+    starts = {}
+    following = None
     for name, points in groups.items():
         starts[name] = points[0][0] if points[0][0] == following else start
         following = points[-1][0] + step if len(points) > 1 else None

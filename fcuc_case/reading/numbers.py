@@ -117,7 +117,8 @@ def plain_label(label: str) -> str:
 def _read(cell: str, key: str) -> _Readings:
     exact = isinstance(cell, Exact)
     if plain := _PLAIN.fullmatch(cell):  # nearly every cell of a long table
-        value, mark = float(cell.replace(",", ".")), None if exact else plain[1]
+        value = float(cell.replace(",", "."))
+        mark = None if exact else plain[1]
         return _Readings(None if mark == "," else value, None if mark == "." else value)
     if "%" in measures.units_of(key):
         cell = cell.removesuffix("%").rstrip()

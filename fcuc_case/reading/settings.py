@@ -94,7 +94,8 @@ class SettingsFile:
 
     def fault(self, keys: Iterable[str], problem: str) -> None:
         """Report a key's fault, at the line where each part of the key has appeared in turn."""
-        parts, position = list(keys), 0
+        parts = list(keys)
+        position = 0
         for part in parts:
             pattern = rf"""(?m)(?:^|[.{{,\[])[ \t]*["']?({re.escape(part)})["']?[ \t]*[=.\]]"""
             match = re.compile(pattern).search(self.text, position)
@@ -128,7 +129,8 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
         file.values = _parse(
             unicodedata.normalize("NFC", text.replace("\xa0", " ")), file.path.name
         )
-        file.text, file.known = re.sub(r"(?m)^[ \t]*#.*", "", text), True
+        file.text = re.sub(r"(?m)^[ \t]*#.*", "", text)
+        file.known = True
         if not file.values:
             report.doubt(file.path.name, "it sets nothing, so every default is taken.")
     file.check_keys((), file.values, [*_KEYS, *_SECTIONS])
@@ -154,7 +156,8 @@ def build_settings(
     file: SettingsFile, fleet: Mapping[str, Unit | None], batteries: Collection[str]
 ) -> Settings:
     """Check the settings by unit, against the fleet if it could be read, and build the whole."""
-    rates, states = file.sections["unit_outages_per_year"], file.sections["initial_state"]
+    rates = file.sections["unit_outages_per_year"]
+    states = file.sections["initial_state"]
     known = {"unit_outages_per_year": [*fleet, *batteries, PLANT], "initial_state": list(fleet)}
     for section, names in known.items():
         for name in file.sections[section]:

@@ -137,9 +137,11 @@ def tell_ignored(table: Table, layout: Layout, numeric: Collection[int]) -> None
     if suspects:
         listed = ", ".join(map(toml_text, suspects[:30]))
         if layout.name == "profiles":
-            what, use = "generation", f"renewables_mw = [{listed}]"
+            what = "generation"
+            use = f"renewables_mw = [{listed}]"
         else:
-            what, use = "a cost or a limit", f"COLUMN = {toml_text(suspects[0])}"
+            what = "a cost or a limit"
+            use = f"COLUMN = {toml_text(suspects[0])}"
         lines = lines_to_paste(layout, [f"{use}  # to use, or", f"ignore = [{listed}]"])
         table.doubt(
             f"these columns of numbers are ignored, and may be {what}: "

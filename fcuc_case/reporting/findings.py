@@ -149,12 +149,14 @@ def _too_steep(simulation: Simulation) -> int:
 def of_seasons(seasons: Seasons) -> Findings:
     """Sum up the saving and the shedding over the days that Case I and another case both solve."""
     table = seasons.table.set_index(["case", "day"])
-    found, cases = [], list(dict.fromkeys(seasons.table["case"]))
+    found = []
+    cases = list(dict.fromkeys(seasons.table["case"]))
     for case in cases if "I" in cases else []:
         both = table.loc[case].join(table.loc["I"].add_suffix("_i"))
         both = both.dropna(subset=["objective_eur", "objective_eur_i"])
         if case != "I" and len(both):
-            cost, base = both["operation_cost_eur"], both["operation_cost_eur_i"]
+            cost = both["operation_cost_eur"]
+            base = both["operation_cost_eur_i"]
             text = (
                 f"Over {len(both)} days it costs, a day, {against(cost.mean(), base.mean())} Case "
                 f"I to run, and is cheaper on {(cost < base - 0.005).sum()} of them. It needs "
@@ -168,7 +170,8 @@ def of_seasons(seasons: Seasons) -> Findings:
 
 def of_sweep(sweep: Sweep) -> Findings:
     """Name the cheapest schedule that sheds no more than Case I."""
-    best, base = sweep.recommended, sweep.case_i
+    best = sweep.recommended
+    base = sweep.case_i
     if base is None:
         text = "Case I has no schedule, so there is nothing to measure the shedding against."
     elif best is None:
@@ -231,7 +234,8 @@ def of_solves(table: pd.DataFrame) -> Findings:
             found.append((topic, text))
     failed = table[table["objective_eur"].isna()]
     for _, rows in failed.groupby(["case", "estimator"], sort=False):
-        first, days = rows.iloc[0], list(rows["day"])
+        first = rows.iloc[0]
+        days = list(rows["day"])
         text = first["reason"]
         if others := days[1:]:
             text += f"\nThere is none for {', '.join(others[:_MOST_FAILURES])}"
@@ -256,7 +260,8 @@ def estimator_in_words(estimator: Estimator) -> str:
     """Give equation (5) if the estimator has that form, and else its features."""
     tobit = estimator.constraint
     if estimator.features == ROCOF and isinstance(tobit, cl.TobitConstraint):
-        slope, intercept = np.ravel(tobit.coef)[0], np.ravel(tobit.intercept)[0]
+        slope = np.ravel(tobit.coef)[0]
+        intercept = np.ravel(tobit.intercept)[0]
         if slope > 0:
             return (
                 f"The estimator {estimator.name} expects no shedding up to a RoCoF of a = "

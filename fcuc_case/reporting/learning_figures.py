@@ -81,7 +81,8 @@ def errors(comparison: Comparison) -> Figure:
     figure, grid = panels(0.6 + 2.4 * rows, rows, columns, sharex=True, sharey=True)
     for axes, (name, outages) in zip(grid, groups, strict=False):
         shown = outages.iloc[:: len(outages) // _MOST_DOTS + 1]
-        x, y = shown["simulated_ufls_mw"], shown["estimated_ufls_mw"]
+        x = shown["simulated_ufls_mw"]
+        y = shown["estimated_ufls_mw"]
         axes.scatter(x, y, s=6, color=BLUE, alpha=0.35, lw=0)
         axes.axline((0, 0), slope=1, color=GREY, lw=0.8)
         axes.set_title(str(name))

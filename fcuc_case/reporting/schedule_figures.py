@@ -95,7 +95,8 @@ def reserve(schedules: Schedules, period: int) -> Figure:
     figure, grid = panels(0.8 + 1.8 * len(schedules), len(schedules), sharey=True)
     for axes, (label, schedule) in zip(grid, schedules.items(), strict=True):
         rows = schedule.outages.query(f"period == {period}")
-        x, headroom = np.arange(len(rows)), rows["headroom_mw"]
+        x = np.arange(len(rows))
+        headroom = rows["headroom_mw"]
         axes.bar(x - 0.27, rows["lost_mw"], 0.25, color=GREY, label="Power lost")
         axes.bar(x, headroom, 0.25, color=BLUE, label="Reserve left")
         axes.bar(x, rows["estimated_ufls_mw"], 0.25, headroom, color=ORANGE, label="Estimated UFLS")
@@ -134,7 +135,8 @@ def daily_costs(seasons: Seasons) -> Figure:
 def trade_off(sweep: Sweep) -> Figure:
     """Figure 6: the operation cost and the shedding as the price rises."""
     figure, (top, bottom) = panels(5.2, 2, sharex=True)
-    table, thousands = sweep.table, sweep.table.index / 1000
+    table = sweep.table
+    thousands = sweep.table.index / 1000
     line = {"drawstyle": "steps-mid", "marker": "."}
     top.plot(thousands, table["operation_cost_eur"], color=BLUE, **line)
     bottom.plot(thousands, table["estimated_ufls_mw"], color=BLUE, label="Estimated", **line)
@@ -159,8 +161,10 @@ def frequency(simulations: Mapping[str, Simulation]) -> Figure:
     rows = len(simulations)
     figure, grid = panels(0.7 + 2.1 * rows, rows, 2, sharex=True, sharey=True)
     for pair, (label, simulation) in zip(grid.reshape(-1, 2), simulations.items(), strict=True):
-        settings, outages = simulation.schedule.island.settings, simulation.outages
-        times, broken = simulation.traces_hz.index, outages["violation"] != ""
+        settings = simulation.schedule.island.settings
+        outages = simulation.outages
+        times = simulation.traces_hz.index
+        broken = outages["violation"] != ""
         for axes, shedding in zip(pair, ("optimal", "relays"), strict=True):
             for colour, alpha, chosen in ((BLUE, 0.25, ~broken), (RED, 0.8, broken)):
                 columns = (chosen & (outages["shedding"] == shedding)).to_numpy()

@@ -11,7 +11,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#6b7280"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+GREY = "#6b7280"
 CASE_COLOURS = {"I": GREY, "II": ORANGE, "III": BLUE, "plain": GREEN}
 WIDTH_IN = 8.0
 

@@ -109,7 +109,8 @@ class OutputFolder:
                 _sweep(folder)
             moves = {}
             for name, place in places.items():
-                data, target = as_bytes(files[name]), self.path / place
+                data = as_bytes(files[name])
+                target = self.path / place
                 moves[target] = stage(target, data)
                 cleanup.callback(moves[target].unlink, missing_ok=True)
                 entries[place].sha256.append(hashlib.sha256(data).hexdigest())
@@ -145,7 +146,8 @@ class OutputFolder:
             place = next(candidates)
             if place != name and place.casefold() in taken:
                 continue
-            target, entry = self.path / place, entries.get(place)
+            target = self.path / place
+            entry = entries.get(place)
             if not os.path.lexists(target):
                 return place, []
             if entry and entry.name == name and target.is_file() and not target.is_symlink():

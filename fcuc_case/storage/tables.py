@@ -35,7 +35,8 @@ def table_to_csv(frame: pd.DataFrame, index: bool = False) -> str:
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufcmM":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text).array)
-    safe.index, safe.columns = _labels(frame.index), _labels(frame.columns)
+    safe.index = _labels(frame.index)
+    safe.columns = _labels(frame.columns)
     # With CRLF as the terminator, the writer quotes a cell that holds either character.
     pieces = safe.to_csv(index=index, lineterminator="\r\n").split('"')
     pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]

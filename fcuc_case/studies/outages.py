@@ -74,7 +74,8 @@ def simulate(schedule: Schedule, relays: Sequence[RelayStage] | None = None) -> 
     if relays is not None:
         sources = {**island.sources, "scheme": "given for this simulation"}
         island = replace(island, relays=tuple(relays), sources=sources)
-    tables, traces = [], []
+    tables = []
+    traces = []
     for shedding in ("optimal", "relays"):
         table, trace = simulate_outages(island, schedule.points, relays=shedding == "relays")
         table.insert(0, "period", table.pop("point") + 1)

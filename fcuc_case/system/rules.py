@@ -140,10 +140,12 @@ def name_problems(name: object) -> Iterator[Problem]:
 def unit_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check one unit."""
     good = yield from in_range(values, UNIT_RANGES)
-    low, high = good.get("p_min_mw", 0), good.get("p_max_mw", math.inf)
+    low = good.get("p_min_mw", 0)
+    high = good.get("p_max_mw", math.inf)
     if low > high:
         yield "p_min_mw", f"the minimum, {low:g}, is above p_max_mw, {high:g}. Lower it."
-    hot, cold = good.get("start_hot_eur", math.nan), good.get("start_cold_eur", math.nan)
+    hot = good.get("start_hot_eur", math.nan)
+    cold = good.get("start_cold_eur", math.nan)
     if cold < hot:
         yield "start_cold_eur", f"{cold:g} is under start_hot_eur. Give {hot:g} or more."
     if cold > hot and good.get("cold_after_h", math.inf) <= 1:
@@ -186,7 +188,8 @@ def settings_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     good = yield from in_range(values, SETTINGS_RANGES)
     if "nominal_hz" in good:
         yield from frequency_problems(good, ["floor_hz", "threshold_hz"], good["nominal_hz"])
-    floor, threshold = good.get("floor_hz", 0), good.get("threshold_hz", math.inf)
+    floor = good.get("floor_hz", 0)
+    threshold = good.get("threshold_hz", math.inf)
     if floor > threshold:
         yield "floor_hz", f"{floor:g} is above threshold_hz, {threshold:g}. Lower it."
 

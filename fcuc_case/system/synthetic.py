@@ -142,7 +142,9 @@ def _weekday_demand(season: _Season, rng: random.Random) -> np.ndarray:
     def within(low: float, high: float) -> float:
         return low + (high - low) * (season.level + rng.uniform(-0.25, 0.25))
 
-    trough, plateau, peak = within(18.3, 20.7), within(32.0, 34.0), within(34.4, 35.8)
+    trough = within(18.3, 20.7)
+    plateau = within(32.0, 34.0)
+    peak = within(34.4, 35.8)
     corners = {
         1: trough + 2.0,
         3: trough + 0.3,
@@ -164,7 +166,9 @@ def _weekday_demand(season: _Season, rng: random.Random) -> np.ndarray:
 
 
 def _wind(season: _Season, rng: random.Random) -> np.ndarray:
-    mean, gust, series = season.wind_mw + rng.uniform(-0.4, 0.4), 0.0, []
+    mean = season.wind_mw + rng.uniform(-0.4, 0.4)
+    gust = 0.0
+    series = []
     for _ in _HOURS:
         gust = 0.85 * gust + rng.uniform(-0.3, 0.3)
         series.append(mean + gust)

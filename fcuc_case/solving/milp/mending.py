@@ -13,7 +13,7 @@ from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
 
-# The least that ramps were seen to add to the cost. Proving less takes far longer.
+# About what the prices leave open anyway, so proving less would be time lost.
 _GAP = 0.003
 
 

@@ -1,12 +1,20 @@
-"""The real days by each method, against the model as printed; and the sweep against cold solves."""
+"""The real days by each method, against the model as printed; and the sweep against cold solves.
+
+With --release, the code in that folder solves the same days by patterns.
+"""
+
+import argparse
+import json
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from measuring import PACKAGES, real_island, timed
+from measuring import PACKAGES, in_process, real_island, timed
 from results import publish
 
 import fcuc_case as fc
 
-CAP_S = 300
+CAP_S = 60
 
 
 def attempt(island: fc.Island, **options: object) -> tuple[str, float]:
@@ -22,33 +30,84 @@ def attempt(island: fc.Island, **options: object) -> tuple[str, float]:
     return timed(solve)
 
 
-if __name__ == "__main__":
+def every_day(island: fc.Island) -> dict[str, list[float]]:
+    """Solve each day in each case, once the compiled code is loaded."""
+    fc.schedule(island, None, "III", "paper")
+    days = [
+        fc.schedule(island, d, case, "paper") for d in island.days for case in ("I", "II", "III")
+    ]
+    return {
+        key: [getattr(day, key) for day in days]
+        for key in ("solve_seconds", "objective_eur", "gap")
+    }
+
+
+def with_maintenance(island: fc.Island) -> fc.Island:
+    """Take one of three twins out by day, derate another unit and make a third run."""
+    plan = [
+        fc.Availability("G8", "out", 8, 18),
+        fc.Availability("G5", "derated", p_max_mw=5),
+        fc.Availability("G1", "must_run"),
+    ]
+    return replace(island, days=[replace(day, availability=plan) for day in island.days])
+
+
+def report(release: Path | None) -> None:
     island = real_island()
-    fc.schedule(island)
+    days = every_day(island)
+    median_s = np.median(days["solve_seconds"])
     printed, printed_s = attempt(island, method="printed", time_limit_s=CAP_S)
     at_least = "> " * printed.startswith("time limit")
-    milp, milp_s = attempt(island, method="milp", gap=0.01, time_limit_s=120)
-    days = [fc.schedule(island, day, case) for day in island.days for case in ("I", "II", "III")]
-    seconds, gap = [day.solve_seconds for day in days], max(day.gap for day in days)
+
+    def row(work: str, outcome: str, took_s: float) -> list[str]:
+        return [work, outcome, f"{took_s:.2f}", f"{at_least}{printed_s / took_s:,.0f} x `printed`"]
+
+    planned = every_day(with_maintenance(island))
+    rows = [
+        ["`printed`, sample day, Case III", printed, f"{printed_s:.2f}", "baseline"],
+        row("`milp` to 1%, the same", *attempt(island, method="milp", gap=0.01, time_limit_s=120)),
+        row("`patterns`, 28 days x 3 cases: median", f"worst gap {max(days['gap']):.4%}", median_s),
+        row("The same: slowest", "", max(days["solve_seconds"])),
+        row(
+            "With a maintenance plan: slowest",
+            f"worst gap {max(planned['gap']):.4%}",
+            max(planned["solve_seconds"]),
+        ),
+    ]
+    if release:
+        theirs = json.loads(
+            in_process(__file__, "--days-only", PYTHONPATH=str(release.resolve()))[0]
+        )
+        apart_eur = np.abs(np.subtract(theirs["objective_eur"], days["objective_eur"])).max()
+        their_s = np.median(theirs["solve_seconds"])
+        outcome = f"optima within {apart_eur:.4f} EUR"
+        rows.append(
+            [
+                "The release given: median",
+                outcome,
+                f"{their_s:.2f}",
+                f"this code takes {median_s / their_s:.2f} x as long",
+            ]
+        )
+
     prices = [fc.Options(ufls_cost_eur_mw=price) for price in range(0, 1_000_001, 10_000)]
     cold, cold_s = timed(lambda: [fc.schedule(island, options=options) for options in prices])
     swept, sweep_s = timed(lambda: fc.sweep(island, runner=fc.Runner(jobs=1)))
     excess = (swept.table["objective_eur"] / [day.objective_eur for day in cold] - 1).max()
-
-    def row(work: str, outcome: str, took: float) -> list[str]:
-        return [work, outcome, f"{took:.2f}", f"{at_least}{printed_s / took:,.0f} x `printed`"]
-
-    rows = [
-        ["`printed`, sample day, Case III", printed, f"{printed_s:.2f}", "baseline"],
-        row("`milp` to 1%, the same", milp, milp_s),
-        row("`patterns`, 28 days x 3 cases: median", f"worst gap {gap:.4%}", np.median(seconds)),
-        row("The same: slowest", "", max(seconds)),
-        ["101 prices, each solved cold", "", f"{cold_s:.2f}", "baseline"],
-        [
-            "`sweep`, on one core",
-            f"{len(swept.schedules)} solves, at most {excess:.4%} above the cold optima",
-            f"{sweep_s:.2f}",
-            f"{cold_s / sweep_s:.1f} x cold",
-        ],
-    ]
+    solves = f"{len(swept.schedules)} solves, at most {excess:.4%} above the cold optima"
+    rows.append(["101 prices, each solved cold", "", f"{cold_s:.2f}", "baseline"])
+    rows.append(
+        ["`sweep`, on one core", solves, f"{sweep_s:.2f}", f"{cold_s / sweep_s:.1f} x cold"]
+    )
     publish(__file__, ["Work", "Outcome", "Seconds", "Speed"], rows, PACKAGES)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--release", type=Path, help="a checkout of the code to compare with")
+    parser.add_argument("--days-only", action="store_true", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    if given.days_only:
+        print(json.dumps(every_day(real_island())))
+    else:
+        report(given.release)

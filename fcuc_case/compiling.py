@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import gc
+import logging
+import multiprocessing
 import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from numba import njit
+from numba.core import event
 
 from fcuc_case.errors import FcucWarning
 
@@ -51,3 +55,45 @@ def _warn_of_no_cache() -> None:
         FcucWarning,
         stacklevel=2,
     )
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Say once why the first run waits, and hold off garbage collection meanwhile.
+
+    The compiler makes millions of objects, and scanning them takes a tenth of its time. Numba's
+    own lock lets only one thread in here.
+    """
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.was_collecting = False
+        # A worker's parent speaks for it.
+        self.has_spoken = multiprocessing.current_process().name != "MainProcess"
+
+    def on_start(self, compilation: Any) -> None:
+        if not _is_ours(compilation):
+            return
+        if not self.has_spoken:
+            self.has_spoken = True
+            logging.getLogger(__package__).warning(
+                "Compiling the simulator and the search: some seconds, on first use only."
+            )
+        if not self.depth:
+            self.was_collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+
+    def on_end(self, compilation: Any) -> None:
+        if not _is_ours(compilation):
+            return
+        self.depth -= 1
+        if not self.depth and self.was_collecting:
+            gc.enable()
+
+
+def _is_ours(compilation: Any) -> bool:
+    module = compilation.data["dispatcher"].py_func.__module__ or ""
+    return module.startswith(f"{__package__}.")
+
+
+event.register("numba:compile", _Compilations())

@@ -10,27 +10,13 @@ import typer
 
 import fcuc_case as fc
 from fcuc_case.cli import options as flag
+from fcuc_case.cli import unused
 from fcuc_case.cli.defaults import Command, Group, settings_path
 from fcuc_case.cli.options import with_groups
 from fcuc_case.errors import FcucWarning, InputError
 
 Files = dict[str, Any]
 RESULTS = Path("results")
-_ISLAND_FLAGS = ("units", "profiles", "storage", "availability", "pglib", "shedding")
-_READING_FLAGS = ("gaps", "date_order")
-_SOLVING_FLAGS = (
-    "day",
-    "case",
-    "estimator",
-    "max_ufls",
-    "ufls_cost",
-    "curtail",
-    "method",
-    "solver",
-    "gap",
-    "time_limit",
-    "solver_log",
-)
 
 app = typer.Typer(
     cls=Group,
@@ -78,6 +64,7 @@ def study(
 @app.command(cls=Command)
 @with_groups
 def schedule(
+    context: typer.Context,
     files: Files,
     options: "fc.Options",
     runner: "fc.Runner",
@@ -94,7 +81,7 @@ def schedule(
     """Schedule one day in one case."""
     from fcuc_case.cli import output
 
-    options = flag.capped(options, max_ufls)
+    options = flag.capped(options, unused.cap_of_cases(context, max_ufls, [case]))
     island = fc.load_island(**files)
     if out:
         _check_writable(out, "schedule")
@@ -164,9 +151,9 @@ def fit(
     check_name(name)
     check_destination(out)
     if dataset:
-        _refuse_beside(dataset, files, *_ISLAND_FLAGS, "config")
+        unused.refuse_beside(dataset, files, *unused.ISLAND_FLAGS, "config")
         reason = f"{dataset} carries its own island"
-        _warn_of_unused(context, reason, "scheme", "decimal", *_READING_FLAGS)
+        unused.warn_of(context, reason, "scheme", "decimal", *unused.READING_FLAGS)
         data = fc.load_dataset(dataset)
     else:
         data = fc.build_dataset(fc.load_island(**files), runner=runner)
@@ -199,14 +186,16 @@ def simulate(
     from fcuc_case.reading.loading import load_relays
 
     if saved:
-        _refuse_beside(saved, files, *_ISLAND_FLAGS)
-        _warn_of_unused(context, f"{saved} is solved already", *_SOLVING_FLAGS, *_READING_FLAGS)
+        unused.refuse_beside(saved, files, *unused.ISLAND_FLAGS)
+        unused.warn_of(
+            context, f"{saved} is solved already", *unused.SOLVING_FLAGS, *unused.READING_FLAGS
+        )
         solved = fc.load_schedule(saved)
         nominal_hz = solved.island.settings.nominal_hz
         relays = load_relays(nominal_hz, files["scheme"], files["config"], files["decimal"])
         result = fc.simulate(solved, relays)
     else:
-        options = flag.capped(options, max_ufls)
+        options = flag.capped(options, unused.cap_of_cases(context, max_ufls, [case]))
         island = fc.load_island(**files)
         require_frequency_data(island)
         runner = _resuming(runner, out)
@@ -218,6 +207,7 @@ def simulate(
 @app.command(cls=Command)
 @with_groups
 def seasons(
+    context: typer.Context,
     files: Files,
     options: "fc.Options",
     runner: "fc.Runner",
@@ -237,12 +227,13 @@ def seasons(
     """Schedule every day in Cases I-III."""
     from fcuc_case.cli import output
 
-    options = flag.capped(options, max_ufls)
+    cases = cases or ["I", "II", "III"]
+    options = flag.capped(options, unused.cap_of_cases(context, max_ufls, cases))
     result = fc.seasons(
         fc.load_island(**files),
         estimator,
         days=days or None,
-        cases=cases or ["I", "II", "III"],
+        cases=cases,
         chained=chained,
         options=options,
         runner=_resuming(runner, out),
@@ -273,9 +264,7 @@ def sweep(
     if not (step > 0 and 0 <= (stop - start) / step < math.inf):
         raise InputError("The prices must rise: give --step above 0, and --stop from --start up.")
     prices = (start + k * step for k in range(int((stop - start) / step + 1e-9) + 1))
-    _warn_of_unused(
-        context, "A sweep takes its prices from --start, --stop and --step", "ufls_cost"
-    )
+    unused.warn_of(context, "A sweep takes its prices from --start, --stop and --step", "ufls_cost")
     island = fc.load_island(**files)
     runner = _resuming(runner, out)
     result = fc.sweep(island, day, estimator, prices_eur_mw=prices, options=options, runner=runner)
@@ -338,7 +327,9 @@ def check(
     out: flag.Folder = RESULTS,
 ) -> None:
     """Validate an island's files, and say what was understood."""
-    if settings and not files["config"]:
+    if settings and files["config"]:
+        warnings.warn(f"--config wins. Not used: {settings}.", FcucWarning, stacklevel=2)
+    elif settings:
         files["config"] = settings_path(settings)
     if plot:
         island, picture = fc.plot_profiles(out, **files)
@@ -358,19 +349,3 @@ def _check_writable(path: Path, kind: str) -> None:
     from fcuc_case.storage.documents import check_writable
 
     check_writable(path, kind)
-
-
-def _warn_of_unused(context: typer.Context, reason: str, *names: str) -> None:
-    """Own up to typed flags that do nothing here. Defaults from the settings file are no slip."""
-    typed = []
-    for name in names:
-        source = context.get_parameter_source(name)
-        if source and source.name == "COMMANDLINE":
-            typed.append(f"--{name.replace('_', '-')}")
-    if typed:
-        warnings.warn(f"{reason}. Not used: {', '.join(typed)}.", FcucWarning, stacklevel=2)
-
-
-def _refuse_beside(stored: Path, files: Files, *names: str) -> None:
-    if given := [f"--{name}" for name in names if files[name]]:
-        raise InputError(f"{stored} carries its own island. Leave out {' and '.join(given)}.")

@@ -48,6 +48,8 @@ def test_a_cap_in_the_settings_holds_where_it_can_and_stops_no_other_command(fcu
     found = json.loads(fcuc("schedule", *SMALL, "--json")[1])
     assert found["simulated_ufls_mw"] <= found["max_ufls_mw"] == 2
     assert fcuc("sweep", *SMALL, "--estimator", "analytical", "--stop", 0)[0] == 0
+    assert fcuc("schedule", *SMALL, "--case", "I")[0] == 0
+    assert "no use for --max-ufls" in fcuc("schedule", *SMALL, "--case", "I", "--max-ufls", 2)[2]
 
 
 def test_functions_that_cannot_keep_a_cap_say_so(small):

@@ -49,7 +49,8 @@ def test_the_report_is_whole_and_self_contained(own_study):
     assert [c[7] for c in captions if c.startswith("Figure")] == list("1234567")
     assert len(captions) == len(list((out / "figures").glob("*.png")))
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert page.index("Saving.") < page.index("<table>") < page.index("<figure>")
+    order = ["Recommended.", "Saving.", "<figure>", "<table>", "<h2>The cases", "Figure 1."]
+    assert sorted(order, key=page.index) == order
     for fact in ("load.csv", "nominal_hz = 60", "seed = 0", "highspy", "optimal", "57.6 Hz"):
         assert fact in page
     assert "synthetic" not in page

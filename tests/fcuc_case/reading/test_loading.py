@@ -85,8 +85,13 @@ def test_the_examples_in_the_settings_template_are_valid(tmp_path):
         "\n".join(line.removeprefix("# ") if " = " in line else line for line in lines)
     )
     save(tmp_path, "storage.csv", "name,power_mw,energy_mwh\nB,1,2")
-    save(tmp_path, "availability.csv", "unit,status,day\nB,out,winter-1")
-    settings = load_island(config=config).settings
+    save(tmp_path, "availability.csv", "unit,status,day\nB,out,2025-01-13")
+    # Only dated profiles can take every option of time at once.
+    rows = [f"13/01/2025 {hour:02}:00,{20 + hour}" for hour in range(1, 25)]
+    save(tmp_path, "profiles.csv", "\n".join(["timestamp,demand_mw", *rows]))
+    island = load_island(config=config)
+    settings = island.settings
+    assert island.day("2025-01-13").demand_mw == tuple(range(21, 45))
     assert settings.initial_state["G7"].output_mw == 8
     assert settings.unit_outages_per_year == {"G11": 4}
 

@@ -96,4 +96,10 @@ def _is_ours(compilation: Any) -> bool:
     return module.startswith(f"{__package__}.")
 
 
-event.register("numba:compile", _Compilations())
+_COMPILATIONS = _Compilations()
+event.register("numba:compile", _COMPILATIONS)
+
+
+def is_compiling() -> bool:
+    """Tell whether some thread is compiling a kernel just now."""
+    return _COMPILATIONS.depth > 0

@@ -30,6 +30,10 @@ METHODS = ("auto", "patterns", "milp", "printed")
 _STANDING_BY_SHARE = 1 / 3
 _STANDING_BY_GAP = 0.005
 
+# Over a week of 16 distinct units the search fits, but proves no more than `milp` does in seconds.
+_LONG_PERIODS = 100
+_WIDE_CELLS = 5_000_000
+
 # Pyomo keeps global state while it builds and compiles.
 PYOMO_LOCK = threading.RLock()
 
@@ -37,7 +41,7 @@ PYOMO_LOCK = threading.RLock()
 def choose_method(problem: Problem, method: str) -> str:
     """Resolve ``auto``, and refuse a method that does not support the problem."""
     if method == "auto":
-        return "milp" if _patterns_refusal(problem) else "patterns"
+        return "milp" if _patterns_refusal(problem) or _is_long_and_wide(problem) else "patterns"
     reason = None
     if method == "patterns":
         reason = _patterns_refusal(problem)
@@ -48,6 +52,11 @@ def choose_method(problem: Problem, method: str) -> str:
     if reason:
         raise InputError(f"The method {method} {reason}. Use the method auto or milp.")
     return method
+
+
+def _is_long_and_wide(problem: Problem) -> bool:
+    periods = problem.shape[0]
+    return periods > _LONG_PERIODS and whole_grid(problem).size * periods > _WIDE_CELLS
 
 
 def _patterns_refusal(problem: Problem) -> str | None:

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
+from fcuc_case.compiling import is_compiling
 from fcuc_case.errors import SolverError
 
 # A shorter solve shows nothing, and Ctrl-C stops it like any other code. So a loop over quick
@@ -108,7 +109,7 @@ def _redraw(watch: Watch, done: threading.Event) -> None:
     width = 0
     done.wait(QUIET_S)
     while not done.is_set():
-        line = watch.describe()
+        line = "Compiling." if is_compiling() else watch.describe()
         width = max(width, len(line))
         print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
         done.wait(_REDRAW_S)
@@ -120,5 +121,6 @@ def _redraw(watch: Watch, done: threading.Event) -> None:
 def _print_lines(watch: Watch, done: threading.Event) -> None:
     done.wait(QUIET_S)
     while not done.is_set():
-        print(watch.describe(), file=sys.stderr, flush=True)
+        if not is_compiling():  # which has a line of its own
+            print(watch.describe(), file=sys.stderr, flush=True)
         done.wait(_LINE_S)

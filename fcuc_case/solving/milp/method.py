@@ -122,7 +122,7 @@ def solve_general(problem: Problem, effort: Effort) -> Solution:
         return solve_by_counts(milp.definition, effort) if can_build else Solution.unknown()
     if problem.estimator is None and pricing_refusal(problem):
         return milp.solve([], effort, -math.inf, shown=True)
-    if supports(problem) and Rule.EXTENSION not in problem.rules:
+    if supports(problem) and Rule.EXTENSION not in problem.rules and not pricing_refusal(problem):
         first = first_schedule(milp.bounds)
         if first.plan and (kept := _kept(milp, first.plan.online, effort)).plan:
             return solve_from(milp, kept, [first.plan.online], effort)

@@ -21,6 +21,8 @@ WIDTHS = (64, 1024, 8192)
 # A round of pricing has a fixed cost of about this many patterns, so the first takes as many.
 _FIRST_ROUND = 2000
 _LEAST_A_PERIOD = 16
+# Times the rise so far. With none, a Cyprus day takes some 50 rounds of few patterns each.
+_LOOK_AHEAD = 1.0
 # Patterns that are priced at once, which bounds the memory of their pieces.
 _BATCH = 10_000
 # Costs that differ by less are equal.
@@ -54,6 +56,7 @@ class PatternTable:
     def solve(self, effort: Effort, widths: tuple[int, ...] = WIDTHS) -> Solution:
         """Find the cheapest schedule. The time limit applies once there is one."""
         share = max(_FIRST_ROUND // len(self.level), _LEAST_A_PERIOD)
+        first_eur = None
         while True:
             relaxed = self.search.relax(self.lower_eur)
             path = self._narrow(self.lower_eur, relaxed, widths)
@@ -64,7 +67,10 @@ class PatternTable:
             if self._is_exact(path):
                 return self._solution(path, path.bound_eur)
             lined = self._levels(path.patterns) == _Level.LINED
-            self._price_promising(relaxed.through_eur, path, share)
+            # Pricing has raised the cheapest path, and is likely to raise it further.
+            first_eur = path.cost_eur if first_eur is None else first_eur
+            reach_eur = path.cost_eur + _LOOK_AHEAD * (path.cost_eur - first_eur)
+            self._price_promising(relaxed.through_eur, path, share, reach_eur)
             share = min(2 * share, self.grid.size)
             for t in np.flatnonzero(lined):
                 self._price_exactly(int(t), int(path.patterns[t]))
@@ -130,13 +136,15 @@ class PatternTable:
             known_eur[cell] = cost_eur
         return self._narrow(known_eur, self.search.relax(known_eur), widths)
 
-    def _price_promising(self, through_eur: Floats, path: Path, share: int) -> None:
-        """Price the path's patterns, and the likeliest of those that a bound says can beat it."""
+    def _price_promising(
+        self, through_eur: Floats, path: Path, share: int, reach_eur: float
+    ) -> None:
+        """Price the path's patterns, and the likeliest of those with a bound within reach."""
         assert path.patterns is not None
         unpriced = self.level == _Level.BOUNDED
         chosen = np.zeros(through_eur.shape, dtype=bool)
         for t, pattern in enumerate(path.patterns):
-            promising = np.flatnonzero(unpriced[t] & (through_eur[t] <= path.cost_eur))
+            promising = np.flatnonzero(unpriced[t] & (through_eur[t] <= reach_eur))
             likeliest, _ = cheapest(through_eur[t, promising], share)
             chosen[t, promising[likeliest]] = True
             chosen[t, pattern] = unpriced[t, pattern]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
+from fcuc_case.compiling import bare_kernel
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.grid import Grid
@@ -218,12 +219,26 @@ class Search:
             view = values_eur.reshape(outer, len(group) + 1, -1)
             rise_eur = 0.0 if backward else hot_eur
             fall_eur = hot_eur if backward else 0.0
-            for n in range(len(group)):
-                np.minimum(view[:, n + 1], view[:, n] + rise_eur, out=view[:, n + 1])
-            for n in reversed(range(len(group))):
-                np.minimum(view[:, n], view[:, n + 1] + fall_eur, out=view[:, n])
+            _spread_along(view, rise_eur, fall_eur)
             outer *= len(group) + 1
         return values_eur
+
+
+@bare_kernel
+def _spread_along(values_eur: Floats, rise_eur: float, fall_eur: float) -> None:
+    """Take the cheapest move along the middle axis, which counts one group's units."""
+    outer, counts, inner = values_eur.shape
+    for i in range(outer):
+        for n in range(1, counts):
+            for j in range(inner):
+                risen_eur = values_eur[i, n - 1, j] + rise_eur
+                if risen_eur < values_eur[i, n, j]:
+                    values_eur[i, n, j] = risen_eur
+        for n in range(counts - 2, -1, -1):
+            for j in range(inner):
+                fallen_eur = values_eur[i, n + 1, j] + fall_eur
+                if fallen_eur < values_eur[i, n, j]:
+                    values_eur[i, n, j] = fallen_eur
 
 
 def room_for(count: int, moves: Moves) -> Partials:

@@ -16,11 +16,14 @@ from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.clipping import ClipConstraint
 from cl_toolkit.constraints.extreme import ExtremeConstraint
 from cl_toolkit.constraints.linear import LinearConstraint
+from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.scaling import ScalingConstraint
 from cl_toolkit.constraints.tobit import TobitConstraint
 from cl_toolkit.constraints.tree import TreeConstraint
 from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import InputError
+from cl_toolkit.tables.containers import read
+from cl_toolkit.tables.labels import Alignment, Axis
 
 
 def clip(model: Any, lower: float | None = None, upper: float | None = None) -> LearnedConstraint:
@@ -72,7 +75,7 @@ def shift(model: Any, offset: ArrayLike) -> LearnedConstraint:
     model : fitted model or LearnedConstraint
         Anything that `convert` accepts.
     offset : float or array_like of shape (outputs,)
-        What to add.
+        What to add. For a classifier of several classes, labels are matched to those.
 
     Returns
     -------
@@ -85,6 +88,10 @@ def shift(model: Any, offset: ArrayLike) -> LearnedConstraint:
         If the offset is not finite or does not fit the outputs.
     """
     inner = convert(model)
+    if isinstance(inner, MulticlassConstraint):
+        given = read(offset).flat()
+        classes = Alignment("classes and the offsets", [Axis(inner.classes_.tolist())])
+        offset = given.values[classes.spread(given.axes[0])]
     by = fields.shaped(fields.floats(offset, "offset"), (inner.n_outputs,), "offset")
     if isinstance(inner, ChainConstraint):
         return replace(inner, steps=(*inner.steps[:-1], shift(inner.steps[-1], by)))
@@ -127,25 +134,17 @@ def maximum(*models: Any) -> LearnedConstraint:
 def minimum(*models: Any) -> LearnedConstraint:
     """Take the least of several models' predictions, exactly.
 
-    With ``sense="<="`` this adds no binary to those of the models. Otherwise it adds, in each
-    row, one fewer than there are models that the bounds allow to be the least.
+    This mirrors `maximum`: with ``sense="<="`` it adds no binary to those of the models.
 
     Parameters
     ----------
     *models : fitted model, LearnedConstraint or float
-        Numbers, and at least one of anything that `convert` accepts. The models have the same
-        inputs and as many outputs. Named inputs are matched to those of the first named model,
-        and unnamed ones are taken to be in its order.
+        As for `maximum`.
 
     Returns
     -------
     LearnedConstraint
         Predicts ``numpy.minimum`` of the predictions.
-
-    Raises
-    ------
-    InputError
-        If there is no model, a number is not finite, or the inputs or outputs differ.
 
     Examples
     --------
@@ -163,6 +162,12 @@ def _extreme(models: tuple[Any, ...], greatest: bool) -> LearnedConstraint:
     widths = [part.n_inputs for part in parts]
     if len(set(widths)) > 1:
         raise InputError(f"The models must take the same inputs, but they take {widths} features.")
+    classes = {part.classes for part in parts if isinstance(part, MulticlassConstraint)} - {None}
+    if len(classes) > 1:
+        raise InputError(
+            f"The classifiers must have the same classes in the same order, but they have "
+            f"{sorted(classes, key=str)}. Refit them on the same classes."
+        )
     names = next((part.feature_names for part in parts if part.feature_names), None)
     parts = [_in_order(part, names) for part in parts]
     if numbers:

@@ -19,6 +19,7 @@ from cl_toolkit.constraints.network import NetworkConstraint
 from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Affine, Floats, Indices
 from cl_toolkit.formulation.builder import Formulation
+from cl_toolkit.inputs.expressions import is_number
 from cl_toolkit.tables.arranging import Table
 from cl_toolkit.tables.containers import read
 
@@ -79,6 +80,8 @@ class Head:
         # A bare network does not say whether it classifies, so its outputs may be taken as scores.
         if isinstance(constraint, GraphConstraint) or isinstance(predictor, NetworkConstraint):
             return cls(constraint, classes=list(range(max(2, constraint.n_outputs))))
+        if any(isinstance(step, ClassifierConstraint | MulticlassConstraint) for step in steps):
+            return cls(constraint, kind="score")  # a classifier that was clipped or shifted
         return cls(constraint)
 
     @property
@@ -148,6 +151,11 @@ class Request:
         if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < np.inf):
             raise InputError(f"tolerance must be a positive number, not {tolerance!r}.")
         if probability is not None:
+            if np.ndim(probability) or not is_number(np.asarray(probability).item()):
+                raise InputError(
+                    f"probability must be one number, not {probability!r}. For a limit that "
+                    "differs between rows, embed them apart."
+                )
             head.cutoff(probability)
             if side > 0:
                 raise InputError(
@@ -253,9 +261,7 @@ def _places(head: Head, label: Any, table: Table) -> Indices:
     given = read(label).flat()
     if len(given.values) not in (1, rows):
         raise InputError(f"label= must be one class, or one for each of the {rows} rows.")
-    labels = given.values
-    if len(labels) > 1:
-        labels = labels[table.rows.copy().order(given.axes[0])]
+    labels = given.values[table.rows.copy().spread(given.axes[0])]
     for each in labels:
         if plain(each) not in classes:
             raise InputError(f"label={plain(each)!r} is not one of the classes {classes}.")

@@ -104,8 +104,8 @@ def restrict(
 def _one_a_line(values: Any, name: str, lines: Alignment) -> Floats:
     """Read one end of each line's range, in the order of the lines."""
     ends = read(values)
-    if ends.values.ndim == 1 and len(ends.values) > 1:
-        return fields.floats(ends.values[lines.order(ends.axes[0])], name)
+    if ends.values.ndim == 1:
+        return fields.floats(ends.values[lines.spread(ends.axes[0])], name)
     return fields.floats(ends.values, name)
 
 

@@ -151,7 +151,13 @@ class Promise:
             raise unsolved()
         inputs, spelled = self.coded.solution(values)
         output = np.reshape(outputs, (len(inputs), self.constraint.n_outputs))
-        verdict = self._measure(self.predictor, inputs, output, tolerance, spelled)
+        try:
+            verdict = self._measure(self.predictor, inputs, output, tolerance, spelled)
+        except ValueError as error:
+            raise InputError(
+                "The fitted model fails at the solution's inputs. If it was refitted since "
+                f"embed(), remove the embedding and embed again. The cause: {error}"
+            ) from error
         if not verdict:
             advice = self.backend.advice() or (changed.any() and changed_input(self.given, changed))
             verdict = replace(verdict, advice=advice or self._advice(verdict, output, tolerance))

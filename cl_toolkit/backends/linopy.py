@@ -33,6 +33,8 @@ class _Cell:
     labels: np.ndarray
     coefs: np.ndarray
     constant: float
+    source: Any = None  # the user's variable or expression
+    place: int = 0  # of this cell in it, in C order
 
 
 class LinopyBackend(base.Backend):
@@ -42,6 +44,7 @@ class LinopyBackend(base.Backend):
         super().__init__(model)
         self._indexes: list[pd.Index] = []  # the inputs' coordinates; one may be the rows'
         self._flat: dict[tuple[str, str], np.ndarray] = {}
+        self._values: dict[int, np.ndarray] = {}  # of the user's objects, by their id
 
     def unpack(self, inputs: Any) -> Any:
         if isinstance(inputs, list | tuple) and any(map(_is_column, inputs)):
@@ -70,6 +73,7 @@ class LinopyBackend(base.Backend):
         if isinstance(item, xr.DataArray):
             return item.values.astype(object), _indexes(item)
         self._require_own(item)
+        source = item
         if isinstance(item, linopy.Variable):
             if (item.labels < 0).any():
                 raise InputError(f"The input {item.name} is masked in places. Select the rest.")
@@ -80,7 +84,10 @@ class LinopyBackend(base.Backend):
             part.transpose(*dims, ...).values.reshape(constant.size, -1)
             for part in (item.vars, item.coeffs)
         )
-        cells = list(map(_Cell, labels, coefs, constant.values.ravel()))
+        cells = [
+            _Cell(labels[place], coefs[place], value, source, place)
+            for place, value in enumerate(constant.values.flat)
+        ]
         return base.object_table(cells, constant.shape), _indexes(constant)
 
     def _require_own(self, item: Any) -> None:
@@ -196,6 +203,7 @@ class LinopyBackend(base.Backend):
 
     def solution(self, variables: Sequence[Any]) -> tuple[Floats, Floats]:
         self._flat.clear()
+        self._values.clear()
         try:
             inputs = np.array([self._read(label, "solution")[1][0] for label in variables])
             outputs = np.empty(0) if self._output is None else self._output.solution.values.ravel()
@@ -204,6 +212,18 @@ class LinopyBackend(base.Backend):
         if self.model.status != "ok" or np.isnan(outputs).any():
             raise base.unsolved()
         return base.fill_unused(self, variables, inputs), outputs
+
+    def value(self, expression: Any) -> float | None:
+        if not isinstance(expression, _Cell):
+            return None  # linopy's scalar expressions cannot change, and have no solution
+        labels = expression.labels[expression.labels >= 0]
+        if any(np.isnan(self._read(label, "solution")[1][0]) for label in labels):
+            return None  # a variable in no row has no value, and linopy would take it for 0
+        source = expression.source
+        if id(source) not in self._values:
+            self._values[id(source)] = source.solution.transpose(*_dims(source)).values.ravel()
+        value = self._values[id(source)][expression.place]
+        return None if np.isnan(value) else value
 
     def remove(self) -> None:
         self.model.remove_constraints(self._constraints)

@@ -1,4 +1,4 @@
-"""A `pathlib.Path` stands for the ONNX network in that file."""
+"""A path, as a `pathlib.Path` or as text, stands for the ONNX network in that file."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from cl_toolkit.errors import UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats
 
 
-def _read(path: Path) -> Any:
-    if path.suffix.lower() != ".onnx":
+def _read(path: Path | str) -> Any:
+    if Path(path).suffix.lower() != ".onnx":
         raise UnsupportedModelError(
             f"{path} does not end in .onnx. Read a saved constraint with load(), and any other "
             "model with its own library, and pass the result."
@@ -24,6 +24,10 @@ def _read(path: Path) -> Any:
         raise UnsupportedModelError(f'Reading {path} needs onnx: pip install ".[onnx]".') from None
     try:
         return onnx.load(path, format="protobuf")
+    except OSError as error:
+        raise UnsupportedModelError(
+            f"{path} cannot be read ({error.strerror or error}). Check the path."
+        ) from None
     except (DecodeError, onnx.checker.ValidationError) as error:
         raise UnsupportedModelError(
             f"{path} is not a whole ONNX model ({error}). Export it again, and keep any file of "
@@ -31,17 +35,18 @@ def _read(path: Path) -> Any:
         ) from None
 
 
-def _convert(path: Path) -> LearnedConstraint:
+def _convert(path: Path | str) -> LearnedConstraint:
     model = _read(path)
     from cl_toolkit.converters.onnx import convert_network
 
     return convert_network(model)
 
 
-def _predict(path: Path, X: Any) -> Floats:
+def _predict(path: Path | str, X: Any) -> Floats:
     from cl_toolkit.converters.onnx import forward
 
     return forward(_read(path), X)
 
 
 register_converter(Path, _convert, predict=_predict)
+register_converter(str, _convert, predict=_predict)

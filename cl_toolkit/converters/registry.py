@@ -232,6 +232,8 @@ def refuse_overrides(model: Any, known: type) -> None:
 
 
 def _library(model_type: type) -> str:
+    if model_type is str:
+        return "pathlib"  # text is the path of a file
     return model_type.__module__.partition(".")[0]
 
 

@@ -6,9 +6,7 @@ those that it lists go right.
 
 from __future__ import annotations
 
-import inspect
 import json
-import warnings
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -26,6 +24,7 @@ from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.link import linked
 from cl_toolkit.constraints.tree.cuts import for_float32
 from cl_toolkit.converters import common
+from cl_toolkit.converters._sparse_training import warn_if_fitted_on_sparse
 from cl_toolkit.converters.registry import register_converter
 from cl_toolkit.errors import InputError
 
@@ -48,9 +47,6 @@ _SOFTMAX = {"multi:softprob", "multi:softmax"}
 _INTEGER_TYPES = dict(
     enumerate(["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"], start=9)
 )
-# To part a column of ones from its missing values, a split goes just past 2 or just under 0.
-_PAST_ONES = np.array([2 + 1e-5, 2 + 1e-6, -1e-5, -1e-6])
-_FLOAT32_STEP = 1.2e-7  # at 1, from where XGBoost computes those
 
 
 def _single(values: Any) -> np.ndarray:
@@ -122,10 +118,11 @@ def _score(booster: Any, dump: Any, width: int, outputs: int, start: Any) -> Lea
     members = zip(model["trees"], model["tree_info"], _single(drops), strict=True)
     arrays = [_tree(tree, output, outputs, weight) for tree, output, weight in members]
     listed = [codes for tree in arrays for codes in tree.pop("listed")]
+    missing_left = np.concatenate([tree.pop("missing_left") for tree in arrays])
     total = common.join_trees(
         arrays, n_inputs=width, intercept=start, strict=True, feature_names=names
     )
-    _warn_if_fitted_on_sparse(total)
+    warn_if_fitted_on_sparse(total, missing_left)
     total = replace(total, threshold=for_float32(total.threshold, strict=True))
     if "c" not in (booster.feature_types or ()) and not any(listed):
         return total
@@ -168,26 +165,6 @@ def _names(booster: Any, stored: dict[str, Any]) -> list[Any]:
     return [text[start:end] for start, end in pairwise(stored["offsets"])]
 
 
-def _warn_if_fitted_on_sparse(trees: Any) -> None:
-    """Warn of columns that were 1 or missing in training, as one-hot columns are if sparse."""
-    splits = trees.left >= 0
-    feature = trees.feature[splits]
-    parts_missing = (np.abs(trees.threshold[splits, None] - _PAST_ONES) < _FLOAT32_STEP).any(axis=1)
-    suspects = np.setdiff1d(feature[parts_missing], feature[~parts_missing])
-    if not suspects.size:
-        return
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("cl_toolkit."):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(
-        f"This XGBoost model seems to have been fitted on a sparse matrix: in features "
-        f"{suspects.tolist()} it tells only 1 from missing. There an absent 0 was missing, but an "
-        "embedded 0 is a number, so the outputs are its predictions for dense rows, which differ. "
-        "Refit on dense data, as from OneHotEncoder(sparse_output=False) or X.toarray().",
-        stacklevel=level,
-    )
-
-
 def _tree(tree: Any, output: int, outputs: int, weight: float) -> dict[str, Any]:
     left, right = np.array(tree["left_children"]), np.array(tree["right_children"])
     numbers = _single(tree["split_conditions"])  # thresholds at splits, values at leaves
@@ -213,6 +190,7 @@ def _tree(tree: Any, output: int, outputs: int, weight: float) -> dict[str, Any]
     numbers[[node for node in listed if left[node] >= 0]] = 0.0  # some versions leave NaN there
     return {
         "listed": [listed.get(node, []) if left[node] >= 0 else [] for node in kept],
+        "missing_left": np.array(tree["default_left"], dtype=bool)[kept],
         "left": np.where(split, place[left[kept]], -1),
         "right": np.where(split, place[right[kept]], -1),
         "feature": np.where(split, np.array(tree["split_indices"])[kept], 0),

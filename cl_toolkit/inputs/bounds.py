@@ -11,6 +11,7 @@ from cl_toolkit.constraints import fields
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Affine, Floats
 from cl_toolkit.formulation.builder import Formulation
+from cl_toolkit.inputs.choices import Text
 from cl_toolkit.inputs.expressions import spell_infinite
 from cl_toolkit.tables.arranging import Table, by_own_names, keys_span_a_table, oriented, unstacked
 from cl_toolkit.tables.containers import Labelled, Unpack, has_axes, is_mapping, opened, read
@@ -43,12 +44,10 @@ def enforce_bounds(
     return inputs.within(*(np.clip(end, inputs.lower, inputs.upper) for end in (lower, upper)))
 
 
-def read_bounds(
-    bounds: Any, table: Table, unpack: Unpack, text: Sequence[int] = ()
-) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, table: Table, unpack: Unpack, text: Text) -> tuple[Floats, Floats]:
     """Spread (lower, upper), or a mapping from feature to (lower, upper), over the table.
 
-    The features in `text` have no order, so they take no bounds.
+    The features in `text` take no bounds, but those that rule nothing out may stand.
     """
     reader = _Reader(table, unpack, text)
     by_feature = reader.pairs_by_feature(bounds)
@@ -67,8 +66,8 @@ def read_bounds(
 class _Reader:
     """Matches the sides of the bounds to the rows and features of the inputs."""
 
-    def __init__(self, table: Table, unpack: Unpack, text: Sequence[int]) -> None:
-        self.text = list(text)
+    def __init__(self, table: Table, unpack: Unpack, text: Text) -> None:
+        self.text = text
         self.named = table.named
         self.shape = table.cells.shape
         self.features = table.features or Axis(range(self.shape[1]))
@@ -112,22 +111,37 @@ class _Reader:
             return self.columns(dict(zip(features.labels, columns, strict=True)), missing)
         if features is not None and len(features) > 1 and not features.counts:
             Alignment("features of the inputs and of bounds=", [self.features]).order(features)
-        cells = self._in_order(array.values, rows)
+        cells = array.values[self.rows.spread(rows)]
         if self.text:
             cells = fields.shaped(cells, self.shape, "bounds=").astype(object)
-            cells[:, self.text] = None
+            for feature in self.text:
+                self._refuse_excluded(feature, cells[:, feature], is_lower=missing < 0)
+                cells[:, feature] = None
         return _numbers(cells, missing, self.shape)
 
     def columns(self, columns: Any, missing: float) -> Floats:
         """Read one side from a mapping of features, each to a number or to one number a row."""
         ends = np.full(self.shape, missing)
         for place, values in zip(self._places(list(columns)), columns.values(), strict=True):
-            if place in self.text:
-                continue
             column = read(values, self.unpack).flat()
-            ordered = self._in_order(column.values, column.axes[0])
-            ends[:, place] = _numbers(ordered, missing, self.shape[:1])
+            ordered = column.values[self.rows.spread(column.axes[0])]
+            if place in self.text:
+                self._refuse_excluded(place, ordered, is_lower=missing < 0)
+            else:
+                ends[:, place] = _numbers(ordered, missing, self.shape[:1])
         return ends
+
+    def _refuse_excluded(self, feature: int, ends: np.ndarray, is_lower: bool) -> None:
+        """Refuse a bound on text that would rule out an input, since no row enforces it."""
+        ends = fields.shaped(ends, self.shape[:1], "bounds=")
+        for row, category in self.text[feature]:
+            end = ends[row]
+            if isinstance(end, str) and (category < end if is_lower else category > end):
+                raise InputError(
+                    f"bounds= would rule out {category!r} for the feature "
+                    f"{self.features.labels[feature]!r} in row {row}, but text takes no bounds. "
+                    "Leave that bound out, and give a Choice only the categories that it may take."
+                )
 
     def _places(self, keys: list[Any]) -> list[int]:
         """Find the features that keys stand for, by label or else by position."""
@@ -169,15 +183,6 @@ class _Reader:
         if keys_span_a_table(axis, self.shape[1], self.names):
             return unstacked(array.values, axis, self.names)
         return across
-
-    def _in_order(self, values: np.ndarray, rows: Axis | None) -> np.ndarray:
-        """Put values in the order of the rows. One value serves all, unless it names a row."""
-        if rows is None:
-            return values
-        labels_a_row = any(rows.labels[0] in axis.labels for axis in self.rows.known if len(rows))
-        if len(rows) == 1 and (rows.counts or not labels_a_row):
-            return values
-        return values[self.rows.order(rows)]
 
     def _refuse_different_names(self, side: list[Any]) -> None:
         axes = [read(row, self.unpack).flat().axes[0] for row in side]

@@ -18,6 +18,8 @@ from cl_toolkit.inputs.expressions import is_number
 from cl_toolkit.tables.arranging import Table
 from cl_toolkit.tables.containers import read
 
+Text = dict[int, list[tuple[int, str]]]
+
 
 @dataclass(frozen=True, eq=False)
 class Choice:
@@ -80,14 +82,15 @@ class Coded:
         Numbers and the solver's expressions. A `Choice` leaves a 0 in its own place.
     features : list of int
         The feature to which each column of `cells` belongs.
-    text : list of int
-        The features that hold codes or blanks, on which bounds have no meaning.
+    text : dict
+        The features that hold codes or blanks, on which bounds have no meaning. Each has the
+        pairs (row, category) of the known text that it may be.
     """
 
     given: np.ndarray
     cells: np.ndarray
     features: list[int]
-    text: list[int] = field(default_factory=list)
+    text: Text = field(default_factory=dict)
     options: list[_Option] = field(default_factory=list)
 
     def declare(self, formulation: Formulation, cells: Affine, labels: list[str]) -> Affine:
@@ -170,17 +173,21 @@ def _code_column(
     label = feature_label(constraint.feature_names, feature)
     column = coded.given[:, feature]
     is_text = known is not None and known.is_text
+    offered: list[tuple[int, str]] = []
 
     def code(category: Any, row: int) -> float:
         nonlocal is_text
         if known is not None:
+            if isinstance(category, str) and category in known.values:
+                offered.append((row, str(category)))
             return known.code(category, f"{label} in row {row}")
         if is_number(category) and not is_missing(category):
             return float(category)
         if feature not in constraint._unread:
             raise InputError(
                 f"The input for {label} in row {row} is {plain(category)!r}, but the model takes "
-                "a number there. Pass a number, or embed the pipeline that holds its encoder."
+                "a number there. Pass a number, a variable or an affine expression, or embed the "
+                "pipeline that holds its encoder."
             )
         is_text = True
         return 0.0
@@ -211,7 +218,7 @@ def _code_column(
                 f"categories are text. Pass one, or Choice({{{known.values[0]!r}: binary, ...}})."
             )
     if is_text:
-        coded.text.append(feature)
+        coded.text[feature] = offered
 
 
 def _is_variable(backend: Backend, text: str) -> bool:
@@ -233,6 +240,8 @@ def _binaries(
     for category, option in choice.options.items():
         vector = read(option, backend.unpack).flat()
         if len(vector.values) == 1:
+            if fills_column:
+                table.rows.copy().spread(vector.axes[0])  # refuses the binary of just one row
             result.append(np.repeat(vector.values, len(column)))
         elif fills_column and len(vector.values) == len(column):
             result.append(vector.values[table.rows.order(vector.axes[0])])

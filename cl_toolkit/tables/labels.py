@@ -114,6 +114,14 @@ class Alignment:
         self.known.append(axis)
         return slice(None)
 
+    def spread(self, axis: Axis | None) -> list[int] | slice:
+        """As `order`, but one entry serves for all, unless it has the label of one of them."""
+        if axis is not None and len(axis) == 1:
+            names_one = any(axis.labels[0] in each.labels for each in self.known)
+            if axis.counts or not names_one:
+                return slice(None)
+        return self.order(axis)
+
     def _permutation(self, axis: Axis, wanted: Axis) -> list[int] | slice:
         if list(axis.labels) == list(wanted.labels):
             return slice(None)

@@ -73,3 +73,25 @@ def check_pinned(model, backend=Highs):
     assert embedding.size.binaries
     solver.pin(x, np.random.default_rng(2).uniform(-1, 1, (2, width)))
     assert all(result.passed for result in solver.extremes(embedding))
+
+
+def check_labels(model, forward, classes):
+    """Along one input from -3 to 3, ``label=`` allows just the points where its logit leads."""
+    line = np.linspace(-3, 3, 3001, dtype=np.float32)[:, None]
+    logits = forward(line)
+    predicted = logits.argmax(axis=1) if logits.shape[1] > 1 else logits[:, 0] > 0
+    for label in range(classes):
+        solver = Highs()
+        x = solver.variable(-3, 3)
+        embedding = cl.embed(solver.model, model, [x], label=label)
+        inside = line[predicted == label]
+        for sign, end in ((1, inside.min()), (-1, inside.max())):
+            assert sign * solver.minimise(sign * x) == pytest.approx(end, abs=3e-3)
+            result = embedding.verify()
+            assert result.passed
+            assert result.labels.tolist() == [label]
+
+
+# From relu(x) and relu(-x) to logits, as (weights, biases) by the number of classes.
+HINGES = [[1.0, -1.0]], [0.0, 0.0]
+LOGITS = {2: ([[1.0], [-2.0]], [-0.5]), 3: ([[0.0, 1.0, 0.0], [0.0, 0.0, 2.0]], [1.0, 0.0, 0.0])}

@@ -1,5 +1,6 @@
 """`verify` judges the user's own objects, and its advice is honest."""
 
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -10,6 +11,7 @@ from tests.cl_toolkit.solvers import (
     Cvxpy,
     Gurobi,
     Highs,
+    Linopy,
     MathOpt,
     Pulp,
     Pyomo,
@@ -32,7 +34,7 @@ def test_an_expression_that_was_changed_in_place_fails(backend):
     assert "feature 0 in row 0 has changed" in result.advice
 
 
-@pytest.mark.parametrize("backend", [Highs, Gurobi, Scip, Pulp, MathOpt, Pyomo, Cvxpy])
+@pytest.mark.parametrize("backend", [Highs, Gurobi, Scip, Pulp, MathOpt, Pyomo, Cvxpy, Linopy])
 def test_a_backend_that_misreads_an_input_is_caught(backend, monkeypatch):
     solver = backend()
     reader = type(backend_for(solver.model))
@@ -41,6 +43,21 @@ def test_a_backend_that_misreads_an_input_is_caught(backend, monkeypatch):
     embedding = cl.embed(solver.model, DOUBLE, [solver.variable(0, 1) + 1])
     solver.minimise(solver.total(embedding.output))
     assert embedding.verify().max_error == pytest.approx(8)
+
+
+@pytest.mark.parametrize("part", ["const", "coeffs"])
+@pytest.mark.parametrize("shape", [(), (2,), (2, 1)])
+def test_a_linopy_expression_that_was_changed_in_place_fails(part, shape):
+    solver = Linopy()
+    coords = [pd.RangeIndex(size, name=f"axis{at}") for at, size in enumerate(shape)]
+    total = 1 * solver.model.add_variables(0, 1, coords=coords or None)
+    embedding = cl.embed(solver.model, DOUBLE, [total] if not shape else total)
+    solver.minimise(-embedding.output.sum())
+    assert embedding.verify()
+    setattr(total, part, getattr(total, part) + 1)
+    result = embedding.verify()
+    assert (result.passed, result.max_error) == (False, 2)
+    assert "has changed" in result.advice
 
 
 @pytest.mark.parametrize("wrap", [lambda named: named, lambda named: 2 * named - named + 0])

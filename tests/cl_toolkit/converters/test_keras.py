@@ -90,3 +90,11 @@ def test_refusals(message, last):
     x = keras.Input((2,))
     with pytest.raises(cl.UnsupportedModelError, match=message):
         cl.convert(keras.Model(x, last(x)))
+
+
+@pytest.mark.parametrize("classes", networks.LOGITS)
+def test_a_required_class(classes):
+    weights, biases = networks.LOGITS[classes]
+    network = keras.Sequential([keras.Input((1,)), L.Dense(2, "relu"), L.Dense(len(biases))])
+    network.set_weights([np.array(each) for each in (*networks.HINGES, weights, biases)])
+    networks.check_labels(network, lambda x: network.predict_on_batch(x), classes)

@@ -81,6 +81,9 @@ def test_a_file(tmp_path):
     path = tmp_path / "network.onnx"
     onnx.save(networks.residual(), path, save_as_external_data=True, size_threshold=0)
     networks.check_pinned(path)
+    networks.check_pinned(str(path))
+    with pytest.raises(cl.UnsupportedModelError, match="Check the path"):
+        cl.convert(str(tmp_path / "absent.onnx"))
     with pytest.raises(cl.UnsupportedModelError, match="in another file"):
         cl.convert(onnx.load(path, load_external_data=False))
     path.write_bytes(path.read_bytes()[:50])

@@ -178,7 +178,20 @@ def test_xgboost_fitted_on_sparse_indicators_is_told_apart(method):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         cl.convert(model.fit(data, Y))
-        cl.convert(model.fit(GAPPY, Y))
+        cl.convert(model.fit(pd.DataFrame(GAPPY, columns=list("abc")), Y))
+
+
+@pytest.mark.parametrize("method", ["hist", "exact"])
+@pytest.mark.parametrize("least", [0.0, -0.5])
+def test_xgboost_fitted_on_sparse_numbers_warns(method, least):
+    data = (X + least) * (np.random.default_rng(0).uniform(size=X.shape) < 0.6)
+    model = zoo.xgb("XGBRegressor", tree_method=method).fit(sparse.csr_matrix(data), Y)
+    assert np.abs(model.predict(sparse.csr_matrix(data)) - model.predict(data)).max() > 1e-3
+    with pytest.warns(UserWarning, match="sparse matrix"):
+        cl.convert(model)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        cl.convert(model.fit(data, Y))
 
 
 def test_options_that_do_not_fit():

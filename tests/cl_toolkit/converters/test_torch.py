@@ -77,6 +77,18 @@ def test_least_and_greatest_outputs_leave_the_module_as_it_was():
     networks.check_pinned(ready(nn.Conv2d(2, 1, 3), nn.LeakyReLU(), nn.MaxPool2d(2)))
 
 
+@pytest.mark.parametrize("classes", networks.LOGITS)
+def test_a_required_class(classes):
+    layers = []
+    for weights, biases in (networks.HINGES, networks.LOGITS[classes]):
+        layers.append(nn.Linear(len(weights), len(biases)))
+        layers[-1].load_state_dict(
+            {"weight": torch.tensor(weights).T, "bias": torch.tensor(biases)}
+        )
+    network = nn.Sequential(layers[0], nn.ReLU(), layers[1])
+    networks.check_labels(network, lambda x: network(torch.tensor(x)).detach().numpy(), classes)
+
+
 @pytest.mark.parametrize(
     ("message", "last"),
     [

@@ -186,7 +186,8 @@ class Request:
         link = self.head.link if self.through_link else None
         has_rule = self.labels is not None or self.probability is not None
         if link and not has_rule and (exact := in_the_leaves(score, link)):
-            score, link = exact, None
+            score = exact
+            link = None
 
         gain = 0.0
         if self.tolerance is not None:

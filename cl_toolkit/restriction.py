@@ -85,7 +85,8 @@ def restrict(
     if len(sizes) > 1:
         raise InputError(f"The arguments disagree on the number of lines: {sorted(sizes)}.")
     count = sizes.pop() if sizes else 1
-    start, end = fields.shaped(start, (count,), "lower"), fields.shaped(end, (count,), "upper")
+    start = fields.shaped(start, (count,), "lower")
+    end = fields.shaped(end, (count,), "upper")
     if (start > end).any():
         raise InputError(f"lower exceeds upper on line {np.argmax(start > end)}.")
     shape = (count, constraint.n_inputs)
@@ -111,8 +112,10 @@ def _one_a_line(values: Any, name: str, lines: Alignment) -> Floats:
 
 def _merge(part: Segments) -> tuple[Any, ...]:
     """Join pieces that touch and lie on one line, as those under a clip do."""
-    slope, intercept = part.slope[:, 0], part.intercept[:, 0]
+    slope = part.slope[:, 0]
+    intercept = part.intercept[:, 0]
     same = (np.diff(part.line) == 0) & (part.start[1:] == part.end[:-1])
     same &= (np.diff(slope) == 0) & (np.diff(intercept) == 0)
-    first, last = np.append(True, ~same), np.append(~same, True)
+    first = np.append(True, ~same)
+    last = np.append(~same, True)
     return part.line[first], part.start[first], part.end[last], slope[first], intercept[first]

@@ -227,7 +227,9 @@ class Promise:
 
     def _advice(self, failure: Verification, output: Floats, tolerance: float) -> str:
         """Name the likeliest cause of a failure, and its cure."""
-        x, lower, upper = failure.inputs, self.features.lower, self.features.upper
+        x = failure.inputs
+        lower = self.features.lower
+        upper = self.features.upper
         if not np.allclose(x, np.clip(x, lower, upper), rtol=1e-9, atol=1e-5):
             return (
                 "An input is outside the bounds that it had at embed(). Remove the embedding, "

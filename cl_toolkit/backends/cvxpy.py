@@ -100,7 +100,8 @@ class CvxpyBackend(base.Backend):
         return id(variable.array), variable.place
 
     def domain(self, variable: Any) -> tuple[float, float, bool]:
-        limits, place = self._limits_of(variable.array), variable.place
+        limits = self._limits_of(variable.array)
+        place = variable.place
         return limits.lower[place], limits.upper[place], limits.integer[place]
 
     def pinned(self, variables: Sequence[Any]) -> Floats:
@@ -229,7 +230,8 @@ def _linear(expression: Any) -> _Linear:
 def _single_rows(constraint: Any) -> list[tuple[int, float, float]]:
     """List the rows ``coef * (entry - level)`` of a constraint, as (entry, coef, level)."""
     if constraint not in _SINGLE_ROWS:
-        body, found = constraint.expr, []
+        body = constraint.expr
+        found = []
         if body.is_affine() and body.is_real() and not _has_parameter(body):
             form = _linear(body)
             for row in np.flatnonzero(np.diff(form.matrix.indptr) == 1):

@@ -40,7 +40,8 @@ class GurobiBackend(base.Backend):
         if not isinstance(expression, gp.LinExpr):
             raise base.not_affine(expression, "gurobipy")
         places = range(expression.size())
-        variables, coefs = map(expression.getVar, places), map(expression.getCoeff, places)
+        variables = map(expression.getVar, places)
+        coefs = map(expression.getCoeff, places)
         return variables, coefs, expression.getConstant()
 
     def key(self, variable: Any) -> Hashable:
@@ -51,11 +52,15 @@ class GurobiBackend(base.Backend):
         return variable.index
 
     def domain(self, variable: Any) -> tuple[float, float, bool]:
-        lower, upper, kind = variable.LB, variable.UB, variable.VType
+        lower = variable.LB
+        upper = variable.UB
+        kind = variable.VType
         if kind == gp.GRB.BINARY:
-            lower, upper = max(lower, 0.0), min(upper, 1.0)
+            lower = max(lower, 0.0)
+            upper = min(upper, 1.0)
         if kind in (gp.GRB.SEMICONT, gp.GRB.SEMIINT):
-            lower, upper = min(lower, 0.0), max(upper, 0.0)
+            lower = min(lower, 0.0)
+            upper = max(upper, 0.0)
         return lower, upper, kind in (gp.GRB.BINARY, gp.GRB.INTEGER, gp.GRB.SEMIINT)
 
     def pinned(self, variables: Sequence[Any]) -> Floats:
@@ -76,7 +81,8 @@ class GurobiBackend(base.Backend):
         ).tolist()
         self.model.update()  # with UpdateMode=0, no row may use a variable that is pending
         self._outputs = self._new[: program.n_outputs]
-        self._rows, self._sides = [], []
+        self._rows = []
+        self._sides = []
         columns = [*variables, *self._new]
         if len(program.rhs):
             sides = program.senses, program.rhs

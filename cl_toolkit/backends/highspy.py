@@ -60,7 +60,8 @@ class HighsBackend(base.Backend):
         if status != highspy.HighsStatus.kOk:
             kind = _Kind.kContinuous
         if kind in (_Kind.kSemiContinuous, _Kind.kSemiInteger):
-            lower, upper = min(lower, 0.0), max(upper, 0.0)
+            lower = min(lower, 0.0)
+            upper = max(upper, 0.0)
         return lower, upper, kind in (_Kind.kInteger, _Kind.kSemiInteger)
 
     def pinned(self, variables: Sequence[Any]) -> Floats:
@@ -81,8 +82,11 @@ class HighsBackend(base.Backend):
         return values
 
     def write(self, program: Program, variables: Sequence[Any], name: str | None) -> Any:
-        model, size, matrix = self.model, program.size, program.matrix
-        first_row, first = model.getNumRow(), model.getNumCol()
+        model = self.model
+        size = program.size
+        matrix = program.matrix
+        first_row = model.getNumRow()
+        first = model.getNumCol()
         new = np.arange(first, first + size.variables, dtype=np.int32)
         columns = np.concatenate([np.array(variables, dtype=np.int32), new])
         lower = np.where(program.senses == "<", -np.inf, program.rhs)
@@ -147,12 +151,14 @@ class HighsBackend(base.Backend):
         self._mark(rows, columns)
         for row in rows:
             model.changeRowBounds(row, -np.inf, np.inf)
-        at, zeros = np.array(columns, dtype=np.int32), np.zeros(len(columns))
+        at = np.array(columns, dtype=np.int32)
+        zeros = np.zeros(len(columns))
         if len(at):
             model.changeColsBounds(len(at), at, zeros, zeros)
             model.changeColsIntegrality(len(at), at, zeros.astype(np.uint8))
         emptied_rows, emptied_columns = _EMPTIED.setdefault(model, ({}, {}))
-        emptied_rows[self._tag], emptied_columns[self._tag] = len(rows), len(columns)
+        emptied_rows[self._tag] = len(rows)
+        emptied_columns[self._tag] = len(columns)
         _delete_trailing(emptied_rows, model.getRowByName, model.getNumRow, model.deleteRows)
         _delete_trailing(emptied_columns, model.getColByName, model.getNumCol, model.deleteCols)
 

@@ -190,11 +190,15 @@ class LinopyBackend(base.Backend):
         groups = np.ceil(np.log2(np.maximum(lengths, 2)) / 2)
         for number, group in enumerate(np.unique(groups)):
             at = np.flatnonzero(groups == group)
-            block, name = program.matrix[at], f"{stem}-rows{number}"
+            block = program.matrix[at]
+            name = f"{stem}-rows{number}"
             filled = np.arange(lengths[at].max()) < lengths[at][:, None]
-            columns, coefs = np.full(filled.shape, -1), np.zeros(filled.shape)
-            columns[filled], coefs[filled] = labels[block.indices], block.data
-            dims, coords = (f"{stem}-r", "_term"), {f"{stem}-r": at}
+            columns = np.full(filled.shape, -1)
+            coefs = np.zeros(filled.shape)
+            columns[filled] = labels[block.indices]
+            coefs[filled] = block.data
+            dims = (f"{stem}-r", "_term")
+            coords = {f"{stem}-r": at}
             data = xr.Dataset({"vars": (dims, columns), "coeffs": (dims, coefs)}, coords)
             signs = xr.DataArray([_SIGNS[sense] for sense in program.senses[at]], coords, dims[:1])
             rhs = xr.DataArray(program.rhs[at], coords, dims[:1])

@@ -216,7 +216,8 @@ def _excess(value: float | None, item: Any) -> float:
 
 def _limits(item: Any) -> tuple[float, float]:
     """Return the bounds of a variable or a row. A parameter that is not set yet bounds nothing."""
-    lower, upper = _number(item.lower), _number(item.upper)
+    lower = _number(item.lower)
+    upper = _number(item.upper)
     return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
 

@@ -47,10 +47,12 @@ class ScipBackend(base.Backend):
         return variable.getLbOriginal(), variable.getUbOriginal(), integer
 
     def pinned(self, variables: Sequence[Any]) -> Floats:
-        model, values = self.model, {}
+        model = self.model
+        values = {}
         for row in model.getConss(transformed=False):
             if row.isLinear() and model.getConsNVars(row) == 1:
-                (coef,), (variable,) = model.getConsVals(row), model.getConsVars(row)
+                (coef,) = model.getConsVals(row)
+                (variable,) = model.getConsVars(row)
                 if coef and model.getLhs(row) == model.getRhs(row):
                     values[variable.ptr()] = model.getRhs(row) / coef
         return np.array([values.get(variable.ptr(), np.nan) for variable in variables])
@@ -65,7 +67,8 @@ class ScipBackend(base.Backend):
             )
             for index, (kind, lower, upper) in enumerate(ends)
         ]
-        columns, self._rows = [*variables, *self._new], []
+        columns = [*variables, *self._new]
+        self._rows = []
         program = self._recentre(program, columns, len(variables), name)
         terms = [Term(variable) for variable in columns]
         first = len(variables) + program.first_gauge
@@ -90,7 +93,8 @@ class ScipBackend(base.Backend):
         Tolerances are relative, so a row on a variable near 1e6 may miss by 1. Presolve removes
         that variable exactly, as long as the offset is the one that it has to keep.
         """
-        model, origin = self.model, np.zeros(len(columns))
+        model = self.model
+        origin = np.zeros(len(columns))
         for index, variable in enumerate(columns[:count]):
             lower, upper, integer = self.domain(variable)
             if not integer and 0 < _FAR * (upper - lower) < min(abs(lower), abs(upper)):
@@ -99,7 +103,8 @@ class ScipBackend(base.Backend):
                 model.markDoNotMultaggrVar(offset)
                 self._new.append(offset)
                 self._rows.append(model.addCons(variable - offset == lower, f"{name}_from{index}"))
-                columns[index], origin[index] = offset, lower
+                columns[index] = offset
+                origin[index] = lower
         switches = program.switches
         if switches is not None:
             switches = switches._replace(rhs=switches.rhs - switches.matrix @ origin)

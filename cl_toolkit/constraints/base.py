@@ -185,7 +185,8 @@ class LearnedConstraint(ABC):
 
     def _cells(self, rows: Alignment, *tables: Any) -> list[np.ndarray]:
         """Read tables that belong together, with their labelled rows in one order."""
-        width, names = self.n_inputs, self.feature_names
+        width = self.n_inputs
+        names = self.feature_names
         return in_step(
             [arrange(each, width, names, optional=self._unread) for each in tables], rows
         )

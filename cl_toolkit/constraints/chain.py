@@ -39,7 +39,8 @@ class Composition(LearnedConstraint):
     def violation(self, x: Floats) -> Floats:
         worst = np.zeros(len(x))
         for step in self.steps:
-            worst, x = np.maximum(worst, step.violation(x)), step.evaluate(x)
+            worst = np.maximum(worst, step.violation(x))
+            x = step.evaluate(x)
         return worst
 
     def bound(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

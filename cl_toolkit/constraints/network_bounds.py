@@ -66,7 +66,8 @@ def _substitute(
 ) -> Floats:
     """Bound `sign` times the next layer from above, by a linear function of the inputs."""
     depth = len(known) - 1
-    weights, constant = sign * coefs[depth].T[None], sign * intercepts[depth][None]
+    weights = sign * coefs[depth].T[None]
+    constant = sign * intercepts[depth][None]
     for layer in reversed(range(depth)):
         low, high = known[layer + 1]
         slope, lift = chord(low, high)
@@ -83,24 +84,31 @@ def _solve(
     coefs: Sequence[Floats], intercepts: Sequence[Floats], known: list[Bounds], neurons: np.ndarray
 ) -> Bounds:
     """Bound some neurons of the next layer by linear programs, for one box."""
-    (lower, upper), depth = known[0], len(known) - 1
-    weights, constant = np.eye(len(lower)), np.zeros(len(lower))
-    matrix, rhs = np.zeros((0, len(lower))), np.zeros(0)  # matrix @ columns <= rhs
+    lower, upper = known[0]
+    depth = len(known) - 1
+    weights = np.eye(len(lower))
+    constant = np.zeros(len(lower))
+    matrix = np.zeros((0, len(lower)))
+    rhs = np.zeros(0)  # matrix @ columns <= rhs
     for layer in range(depth):
-        weights, constant = coefs[layer].T @ weights, constant @ coefs[layer] + intercepts[layer]
+        weights = coefs[layer].T @ weights
+        constant = constant @ coefs[layer] + intercepts[layer]
         low, high = known[layer + 1]
         open_ = (low < 0) & (high > 0)
         slope, lift = (part[open_] for part in chord(low, high))
-        own, inner = np.eye(open_.sum()), weights[open_]
+        own = np.eye(open_.sum())
+        inner = weights[open_]
         earlier = [matrix, np.zeros((len(matrix), len(own)))]
         matrix = np.block([earlier, [inner, -own], [-slope[:, None] * inner, own]])
         rhs = np.concatenate([rhs, -constant[open_], lift + slope * constant[open_]])
-        lower, upper = np.append(lower, np.zeros(len(own))), np.append(upper, high[open_])
+        lower = np.append(lower, np.zeros(len(own)))
+        upper = np.append(upper, high[open_])
         on = low >= 0
         weights = np.hstack([weights * on[:, None], np.eye(len(low))[:, open_]])
         constant = constant * on
     last = coefs[depth][:, neurons]
-    costs, offsets = last.T @ weights, constant @ last + intercepts[depth][neurons]
+    costs = last.T @ weights
+    offsets = constant @ last + intercepts[depth][neurons]
 
     relaxation = Polytope(sparse.csr_array(matrix), rhs, np.zeros(len(rhs), bool), lower, upper)
     least, greatest = relaxation.extremes(costs)

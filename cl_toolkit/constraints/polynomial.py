@@ -62,7 +62,8 @@ class PolynomialConstraint(LearnedConstraint):
     def bound(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         terms = np.ones((2, len(lower), self.n_outputs))
         for feature, power in enumerate(self.powers.T):
-            low, high = lower[:, [feature]], upper[:, [feature]]
+            low = lower[:, [feature]]
+            high = upper[:, [feature]]
             # An even power is least at the point nearest to zero.
             factors = np.stack([low, high, np.clip(0.0, low, high)]) ** power
             with np.errstate(invalid="ignore"):
@@ -135,7 +136,8 @@ def _times(formulation: Formulation, values: Affine, factor: Affine, power: Indi
     varies = values.lower < values.upper
     switched = at_upper * np.where(varies, 0.0, values.lower)
     if varies.any():
-        value, on = values[varies], at_upper[varies]
+        value = values[varies]
+        on = at_upper[varies]
         if not np.isfinite(value.upper - value.lower).all():
             raise NonlinearTermError(
                 "A polynomial term multiplies a binary by a decision that has no finite bounds. "
@@ -146,8 +148,10 @@ def _times(formulation: Formulation, values: Affine, factor: Affine, power: Indi
             formulation.constrain(share - weight * value.lower, lower=0.0)
             formulation.constrain(share - weight * value.upper, upper=0.0)
         switched = switched.put(varies, product)
-    low, high = factor.lower**power, factor.upper**power
-    at_low, at_high = values * low, values * high
+    low = factor.lower**power
+    high = factor.upper**power
+    at_low = values * low
+    at_high = values * high
     least = np.minimum(at_low.lower, at_high.lower)
     greatest = np.maximum(at_low.upper, at_high.upper)
     return (at_low + switched * (high - low)).within(least, greatest)

@@ -49,9 +49,11 @@ class Segments:
         starts = np.concatenate([self.start, cuts[owner, column]])
         owner = np.concatenate([np.arange(len(self.start)), owner])
         order = np.lexsort((starts, owner))
-        starts, owner = starts[order], owner[order]
+        starts = starts[order]
+        owner = owner[order]
         distinct = np.append(True, (np.diff(owner) != 0) | (np.diff(starts) != 0))
-        starts, owner = starts[distinct], owner[distinct]
+        starts = starts[distinct]
+        owner = owner[distinct]
         last = np.append(np.diff(owner) != 0, True)
         ends = np.where(last, self.end[owner], np.roll(starts, -1))
         return Segments(self.line[owner], starts, ends, self.intercept[owner], self.slope[owner])

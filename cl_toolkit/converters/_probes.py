@@ -58,7 +58,8 @@ def _telling(part: LearnedConstraint, wanted: Floats | None, rng: np.random.Gene
             points = np.where(np.isnan(points) | takes_over, proposed, points)
     elif isinstance(part, TreeConstraint):
         splits = (part.left >= 0) & (np.abs(part.threshold) < 1e30)  # not those for NaN alone
-        features, thresholds = part.feature[splits], part.threshold[splits]
+        features = part.feature[splits]
+        thresholds = part.threshold[splits]
         for feature in np.unique(features):
             points[:, feature] = _between(np.unique(thresholds[features == feature]), rng)
     elif isinstance(part, CurveConstraint):

@@ -105,7 +105,8 @@ def _oblivious(tree: dict[str, Any]) -> dict[str, Any]:
 
 def _nested(root: dict[str, Any]) -> dict[str, Any]:
     """Read a tree that was grown depthwise or by loss."""
-    nodes, left = [root], []
+    nodes = [root]
+    left = []
     for node in nodes:
         left.append(len(nodes) if "split" in node else -1)
         if "split" in node:

@@ -36,7 +36,10 @@ _FUNCTIONS = {
     "cross_entropy_lambda": "softplus",
 }
 _ZERO = float(np.float32(1e-35))
-_CATEGORICAL, _MISSING_KIND, _ZERO_IS_MISSING = 1, 12, 4  # bits of a split's decision_type
+# Bits of a split's decision_type.
+_CATEGORICAL = 1
+_MISSING_KIND = 12
+_ZERO_IS_MISSING = 4
 
 
 def _fields(section: str) -> dict[str, list[str]]:
@@ -59,7 +62,8 @@ def _booster(booster: Any, num_iteration: int | None = None) -> LearnedConstrain
     for setting in settings:
         if setting.startswith("sigmoid:"):
             weight *= float(setting.removeprefix("sigmoid:"))
-    width, names = booster.num_feature(), booster.feature_name()
+    width = booster.num_feature()
+    names = booster.feature_name()
     linear = any(tree.get("is_linear") == ["1"] for tree in sections)
     arrays = [_tree(booster, tree, weight, width if linear else None) for tree in sections]
     listed = [codes for tree in sections for codes in _listed(tree)]
@@ -139,7 +143,8 @@ def _tree(booster: Any, tree: dict[str, Any], weight: float, width: int | None) 
     kinds = np.array(tree["decision_type"], dtype=int)
     if (kinds & (_MISSING_KIND | _CATEGORICAL) == _ZERO_IS_MISSING).any():
         raise common.refuse(booster, "treats zero as missing", "Refit with zero_as_missing=False")
-    splits, leaves = len(kinds), len(tree["leaf_value"])
+    splits = len(kinds)
+    leaves = len(tree["leaf_value"])
 
     def at_splits(key: str, fill: float) -> np.ndarray:
         return np.append(np.array(tree[key], dtype=float), np.full(leaves, fill))

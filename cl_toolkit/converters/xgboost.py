@@ -67,8 +67,10 @@ def _booster(booster: Any, iteration_range: tuple[int, int] | None = None) -> Le
         learner = json.loads(booster.save_raw("json"))["learner"]
     except xgboost.core.XGBoostError:
         raise common.unfitted(booster) from None
-    objective, settings = learner["objective"]["name"], learner["learner_model_param"]
-    outputs, width = int(settings["num_target"]), int(settings["num_feature"])
+    objective = learner["objective"]["name"]
+    settings = learner["learner_model_param"]
+    outputs = int(settings["num_target"])
+    width = int(settings["num_feature"])
     if objective in _LOGISTIC and outputs > 1:
         raise common.multilabel(booster)
     if objective in _SOFTMAX:
@@ -166,7 +168,8 @@ def _names(booster: Any, stored: dict[str, Any]) -> list[Any]:
 
 
 def _tree(tree: Any, output: int, outputs: int, weight: float) -> dict[str, Any]:
-    left, right = np.array(tree["left_children"]), np.array(tree["right_children"])
+    left = np.array(tree["left_children"])
+    right = np.array(tree["right_children"])
     numbers = _single(tree["split_conditions"])  # thresholds at splits, values at leaves
     value = np.zeros((len(left), outputs))
     if int(tree["tree_param"]["size_leaf_vector"]) <= 1:

@@ -44,7 +44,8 @@ def maximise(design: Floats, y: Floats, side: Floats, weights: Floats) -> Censor
     beta = design.T @ (weights * y)
     residual = y - design @ beta
     sigma = max(float(np.sqrt(weights @ residual**2)), SIGMA_FLOOR)
-    design, weights = design[order] * mirror[:, None], weights[order]
+    design = design[order] * mirror[:, None]
+    weights = weights[order]
     z = residual[order] * mirror / sigma
 
     n_steps = 0

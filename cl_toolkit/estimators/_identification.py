@@ -15,7 +15,8 @@ _EPS = float(np.finfo(np.float64).eps)
 
 def censored_side(y: Floats, lower: float, upper: float) -> Floats:
     """Return -1 for a row at the lower limit, 1 at the upper limit, and 0 between them."""
-    low_slack, high_slack = _slack(y, lower), _slack(y, upper)
+    low_slack = _slack(y, lower)
+    high_slack = _slack(y, upper)
     beyond = (y < lower - low_slack) | (y > upper + high_slack)
     if beyond.any():
         raise InputError(
@@ -34,7 +35,8 @@ def censored_side(y: Floats, lower: float, upper: float) -> Floats:
 
 def whitening(X: Floats, y: Floats, share: Floats, names: tuple[str, ...]) -> Floats:
     """Return the matrix that makes the centred features orthonormal; refuse collinear ones."""
-    size, spread = np.abs(X).max(axis=0), np.ptp(X, axis=0)
+    size = np.abs(X).max(axis=0)
+    spread = np.ptp(X, axis=0)
     constant = spread <= 16 * _EPS * size
     if constant.any():
         raise InputError(

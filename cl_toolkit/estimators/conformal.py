@@ -182,7 +182,8 @@ class ConformalRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         tags.regressor_tags.poor_score = True  # a bound is biased on purpose
         if isinstance(self.estimator, BaseEstimator):
             inner = get_tags(self.estimator)
-            tags.input_tags, tags.target_tags = inner.input_tags, inner.target_tags
+            tags.input_tags = inner.input_tags
+            tags.target_tags = inner.target_tags
         return tags
 
 

@@ -98,7 +98,8 @@ class LinearTreeRegressor(RegressorMixin, BaseEstimator):
         nodes = []
         queue = [(np.arange(len(rows)), 0)]
         for members, depth in queue:  # grows as nodes split
-            x, share = rows[members], weights[members] / weights[members].sum()
+            x = rows[members]
+            share = weights[members] / weights[members].sum()
             coef, intercept, design, residual = _plane(x, target[members], share, rounding)
             split = None
             if depth < self.max_depth and np.abs(residual).max() > exact:
@@ -176,7 +177,8 @@ def _plane(
 ) -> tuple[Floats, float, Floats, Floats]:
     """Return the smallest least-squares plane, the standardised features and the residuals."""
     varies = np.ptp(X, axis=0) > rounding
-    x_mean, y_mean = share @ X, share @ y
+    x_mean = share @ X
+    y_mean = share @ y
     design = (X - x_mean)[:, varies]
     scale = np.sqrt(share @ design**2)
     design /= scale
@@ -196,7 +198,8 @@ def _best_split(
     # The parent's residual gives the same splits as the target, with less cancellation.
     table = np.sqrt(share)[:, None] * np.column_stack([np.ones(len(X)), design, residual])
     table[:, -1] /= np.linalg.norm(table[:, -1])
-    best, best_gain = None, 0.0
+    best = None
+    best_gain = 0.0
     for feature in range(X.shape[1]):
         order = np.argsort(X[:, feature])
         values = X[order, feature]
@@ -205,7 +208,8 @@ def _best_split(
         if cuts.size:
             cut, gain = _best_cut(table[order], cuts)
             if gain > best_gain + 1e-9:  # rounding neither makes a split nor breaks a tie
-                best, best_gain = (feature, float((values[cut - 1] + values[cut]) / 2)), gain
+                best = (feature, float((values[cut - 1] + values[cut]) / 2))
+                best_gain = gain
     return best
 
 
@@ -226,6 +230,7 @@ def _best_cut(table: Floats, cuts: NDArray[np.intp]) -> tuple[int, float]:
 
 def _explained(grams: Floats) -> Floats:
     """Return, for each Gram matrix, how much of its last column the others explain."""
-    xx, xy = grams[:, :-1, :-1], grams[:, :-1, -1:]
+    xx = grams[:, :-1, :-1]
+    xy = grams[:, :-1, -1:]
     ridge = _COLLINEAR * np.trace(xx, axis1=1, axis2=2)[:, None, None] * np.eye(xx.shape[1])
     return np.sum(xy * np.linalg.solve(xx + ridge, xy), axis=(1, 2))

@@ -102,7 +102,8 @@ class TobitRegressor(RegressorMixin, BaseEstimator):
         total = weights.sum()
         share = weights / total
 
-        x_mean, y_mean = share @ rows, share @ target
+        x_mean = share @ rows
+        y_mean = share @ target
         basis = whitening(rows, target, share, names)
         design = np.column_stack([np.ones(len(rows)), (rows - x_mean) @ basis])
         y_scale = np.abs(target - y_mean).max() if np.ptp(target) else abs(y_mean) or 1.0

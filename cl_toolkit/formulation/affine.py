@@ -25,7 +25,8 @@ def widen(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
 def interval_product(weights: Any, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Bound ``weights @ x`` over a box, where a zero weight cancels an infinite bound."""
     weights = sparse.csr_array(weights)
-    positive, negative = weights.copy(), weights.copy()
+    positive = weights.copy()
+    negative = weights.copy()
     positive.data = np.maximum(weights.data, 0.0)
     negative.data = np.minimum(weights.data, 0.0)
     positive.eliminate_zeros()
@@ -131,14 +132,16 @@ class Affine:
             a = self.broadcast_to(np.broadcast_shapes(self.shape, term.shape))
             return Affine(a.matrix, a.constant + term, a.lower + term, a.upper + term)
         shape = np.broadcast_shapes(self.shape, other.shape)
-        a, b = self.broadcast_to(shape), other.broadcast_to(shape)
+        a = self.broadcast_to(shape)
+        b = other.broadcast_to(shape)
         columns = max(a.matrix.shape[1], b.matrix.shape[1])
         matrix = widen(a.matrix, columns) + widen(b.matrix, columns)
         return Affine(matrix, a.constant + b.constant, a.lower + b.lower, a.upper + b.upper)
 
     def __mul__(self, factor: ArrayLike) -> Affine:
         shape = np.broadcast_shapes(self.shape, np.shape(factor))
-        a, by = self.broadcast_to(shape), np.broadcast_to(np.asarray(factor, dtype=float), shape)
+        a = self.broadcast_to(shape)
+        by = np.broadcast_to(np.asarray(factor, dtype=float), shape)
         matrix = a.matrix.copy()
         matrix.data = matrix.data * np.repeat(by.ravel(), np.diff(matrix.indptr))
         matrix.eliminate_zeros()

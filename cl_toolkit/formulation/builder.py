@@ -67,7 +67,8 @@ class Formulation:
 
     def _columns(self, lower: ArrayLike, upper: ArrayLike, integer: ArrayLike) -> Affine:
         low, high = (np.array(end, dtype=float) for end in np.broadcast_arrays(lower, upper))
-        first, count = len(self._lower), low.size
+        first = len(self._lower)
+        count = low.size
         self._lower = np.append(self._lower, low)
         self._upper = np.append(self._upper, high)
         self._integer = np.append(self._integer, np.full(count, integer, dtype=bool))
@@ -121,12 +122,15 @@ class Formulation:
         result = expressions * ~below + np.where(below, floors, 0.0)
         if not open_.any():
             return result
-        value, level = expressions[open_], floors[open_]
+        value = expressions[open_]
+        level = floors[open_]
         exact = np.broadcast_to(sense, expressions.shape)[open_] != 1
         self.require_bounds(value[exact])
         top = self.variables(level, value.upper)
         self.constrain(top - value, lower=0.0)
-        value, level, above = value[exact], level[exact], self.binaries(int(exact.sum()))
+        value = value[exact]
+        level = level[exact]
+        above = self.binaries(int(exact.sum()))
         self.constrain(top[exact] - value - (1 - above) * (level - value.lower), upper=0.0)
         self.constrain(top[exact] - above * (value.upper - level), upper=level)
         return result.put(open_, top)
@@ -209,12 +213,14 @@ class Formulation:
         self, lower: Floats, upper: Floats, integer: Mask, pinned: Callable[[], Floats]
     ) -> Affine:
         """Declare the variables that the user's model already has."""
-        self._n_external, self._pinned = len(lower), pinned
+        self._n_external = len(lower)
+        self._pinned = pinned
         return self._columns(lower, upper, integer)
 
     def _label(self, inputs: Affine, labels: Sequence[str]) -> None:
         """Remember the inputs, so that an error can name them."""
-        self._inputs, self._labels = inputs, labels
+        self._inputs = inputs
+        self._labels = labels
 
     def _outputs(self, values: Affine, sense: int) -> np.ndarray:
         """Give each result a column of its own, reusing the one that it already is."""
@@ -232,7 +238,8 @@ class Formulation:
         columns = np.full(flat.size, -1)
         columns[owners] = reused
         rest = flat[columns < 0]
-        floor, ceiling = (-np.inf if sense < 0 else 0.0), (np.inf if sense > 0 else 0.0)
+        floor = -np.inf if sense < 0 else 0.0
+        ceiling = np.inf if sense > 0 else 0.0
         fresh = self.variables(rest.lower + floor, rest.upper + ceiling)
         self.constrain(fresh - rest, floor, ceiling)
         columns[columns < 0] = fresh.matrix.indices
@@ -273,7 +280,8 @@ class Formulation:
             self.constrain(self.variables([0.0], [0.0]), lower=1.0)
         count = len(self._lower)
         others = np.delete(np.arange(count), outputs)[self._n_external :]
-        binary, gauge = self._integer[others], np.isin(others, self._gauge_columns)
+        binary = self._integer[others]
+        gauge = np.isin(others, self._gauge_columns)
         new = np.concatenate([outputs, others[~binary & ~gauge], others[gauge], others[binary]])
         blocks = [block for block, _, _ in self._rows]
         order = np.concatenate([np.arange(self._n_external), new])

@@ -119,7 +119,8 @@ class Program:
 
     def rows(self) -> Iterator[tuple[list[int], list[float], str, float]]:
         """Yield each row as (columns, coefficients, sense, right-hand side)."""
-        columns, values = self.matrix.indices.tolist(), self.matrix.data.tolist()
+        columns = self.matrix.indices.tolist()
+        values = self.matrix.data.tolist()
         starts = self.matrix.indptr.tolist()
         sides = zip(starts, starts[1:], self.senses.tolist(), self.rhs.tolist(), strict=False)
         for start, end, sense, rhs in sides:

@@ -58,7 +58,9 @@ def rescale(matrix: sparse.csr_array, rhs: Floats, lower: Floats, upper: Floats)
     """Rewrite the small terms of rows over variables with the given bounds."""
     entries = matrix.tocoo(copy=True)
     entries.eliminate_zeros()
-    row, column, coef = entries.row, entries.col, entries.data
+    row = entries.row
+    column = entries.col
+    coef = entries.data
     size = np.abs(coef)
     width = upper - lower
     bounded = np.isfinite(width)

@@ -24,21 +24,21 @@ class ToolkitConstr(AbstractPredictorConstr):
     def __init__(
         self, gp_model: Any, predictor: Any, input_vars: Any, output_vars: Any = None, **kwargs: Any
     ) -> None:
-        self.predictor, self._constraint = predictor, convert(predictor)
+        self.predictor = predictor
+        self._constraint = convert(predictor)
         names = self._constraint.feature_names
         if names and isinstance(input_vars, pd.DataFrame | pd.Series | dict):
             # It would read them by position.
             table = arrange_inputs(backend_for(gp_model), input_vars, len(names), names)
             input_vars = pd.DataFrame(table.cells, columns=list(names))
-        self._input_shape, self._output_shape = (
-            self._constraint.n_inputs,
-            self._constraint.n_outputs,
-        )
+        self._input_shape = self._constraint.n_inputs
+        self._output_shape = self._constraint.n_outputs
         self._default_name = type(predictor).__name__.lower()
         super().__init__(gp_model, input_vars, output_vars, **kwargs)
 
     def _mip_model(self, **kwargs: Any) -> None:
-        model, constraint = self.gp_model, self._constraint
+        model = self.gp_model
+        constraint = self._constraint
         try:
             output = embed(model, constraint, self.input).output
         except UnboundedInputError:
@@ -63,7 +63,8 @@ def _censor(model: Any, tobit: TobitConstraint, inputs: Any) -> Any:
     values = embed(model, tobit.steps[0], inputs).output
     for limit, add in ((tobit.lower, model.addGenConstrMax), (tobit.upper, model.addGenConstrMin)):
         if limit is not None:
-            latent, values = values, model.addMVar(values.shape, lb=-np.inf)
+            latent = values
+            values = model.addMVar(values.shape, lb=-np.inf)
             model.update()  # with UpdateMode=0, no row may use a variable that is pending
             for at in np.ndindex(values.shape):
                 add(values[at].item(), [latent[at].item()], limit)
@@ -73,7 +74,8 @@ def _censor(model: Any, tobit: TobitConstraint, inputs: Any) -> Any:
 def _implied_bounds(model: Any, inputs: Any) -> tuple[np.ndarray, np.ndarray]:
     """Fill in missing bounds from the linear relaxation of the model as it stands."""
     model.update()
-    lower, upper = inputs.LB.copy(), inputs.UB.copy()
+    lower = inputs.LB.copy()
+    upper = inputs.UB.copy()
     with model.relax() as relaxed:
         relaxed.Params.OutputFlag = 0
         relaxed.remove(relaxed.getQConstrs())

@@ -46,7 +46,8 @@ def disagreement(
         x = scratch.addMVar((1, lower.shape[1]))
         scratch.update()
         variables = np.array(x.tolist(), dtype=object)
-        x.LB, x.UB = lower.min(axis=0, keepdims=True), upper.max(axis=0, keepdims=True)
+        x.LB = lower.min(axis=0, keepdims=True)
+        x.UB = upper.max(axis=0, keepdims=True)
         scratch.update()
         handle = add_predictor_constr(scratch, predictor, as_table(variables, names))
         for point in _points(lower, upper):

@@ -98,7 +98,8 @@ def declare_inputs(
     bounds: Any,
 ) -> Affine:
     """Declare the inputs in a formulation, with the rows that enforce the given bounds."""
-    terms, domains = given.terms, given.domains
+    terms = given.terms
+    domains = given.domains
     pinned = cache(lambda: backend.pinned(terms.variables))
     variables = formulation._start(domains.lower, domains.upper, domains.integer, pinned)
     expressions = variables.combine(terms.matrix).reshape(*given.cells.shape) + terms.constant

@@ -133,7 +133,8 @@ def refine(
                 raise InputError("error(true, predicted) returned NaN; it must return a number.")
 
             if result is not None and miss >= result.history["error"].min():
-                fitted, solution = result.estimator, result.solution
+                fitted = result.estimator
+                solution = result.solution
             rounds.append({"error": miss, "training_rows": len(table), "solution_rows": len(rows)})
             converged = bool(miss <= tolerance)
             if not converged:

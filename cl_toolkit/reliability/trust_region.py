@@ -57,7 +57,8 @@ class TrustRegion(LearnedConstraint):
     feature_names: Any = None
 
     def __post_init__(self) -> None:
-        lower, upper = fields.floats(self.lower, "lower"), fields.floats(self.upper, "upper")
+        lower = fields.floats(self.lower, "lower")
+        upper = fields.floats(self.upper, "upper")
         if lower.ndim != 1 or not lower.size or lower.shape != upper.shape or (lower > upper).any():
             raise InputError(
                 "lower and upper must each hold one number an input, with lower <= upper. To "
@@ -270,7 +271,8 @@ def _vertices(points: Floats) -> Indices:
 def _distance(points: Floats) -> float:
     """Return the distance from the origin to the hull of the points."""
     size = np.abs(points).max() or 1.0
-    points, batch = points / size, 4 * points.shape[1]
+    points = points / size
+    batch = 4 * points.shape[1]
     # Few points matter, so start with some and add those that would bring the hull nearer.
     active = np.arange(len(points)) < 16 * batch
     while True:

@@ -50,7 +50,8 @@ def propagate(
         table = np.array(each_box)[box_of_row.ravel()]
         return table[:, 0], table[:, 1]
 
-    leads, units = [], []
+    leads = []
+    units = []
     for layer in layers:
         lead = _bound(boxes, layer.lead, by_lp, only_open=True)
         leads.append(by_row(lead))
@@ -132,7 +133,8 @@ class _Box:
         constant = np.append(-function.bias, function.bias)
         for layer, (low, high) in zip(self.layers[::-1], self.leads[::-1], strict=True):
             on_units = weights[:, layer.start :]
-            unit, rising = on_units.indices, on_units.data > 0
+            unit = on_units.indices
+            rising = on_units.data > 0
             slope, lift = chord(low, high)
             # Under max(lead, 0) lie both 0 and the lead; take the one that leaves less area.
             slope_below = high > -low
@@ -150,7 +152,9 @@ class _Box:
     def by_lp(self, function: Map) -> Bounds:
         """Bound a function over the triangles of all the layers so far."""
         width = len(self.lower)
-        blocks, sides, equal = [], [], []
+        blocks = []
+        sides = []
+        equal = []
         for layer, (low, high) in zip(self.layers, self.leads, strict=True):
             unit = sparse.eye_array(layer.n_units, width, k=layer.start, format="csr")
             is_open = (low < 0) & (high > 0)

@@ -70,7 +70,8 @@ class GraphConstraint(LearnedConstraint):
         n_inputs = fields.count(self.n_inputs, "n_inputs")
         if len(self.layers) > MAX_LAYERS:
             raise InputError(f"A network may have up to {MAX_LAYERS} layers.")
-        layers, n_values = [], n_inputs
+        layers = []
+        n_values = n_inputs
         for given in self.layers:
             layers.append(Layer.of(given, n_values))
             n_values += layers[-1].n_units

@@ -24,7 +24,8 @@ _STEP = 121 / 1024
 # The step shrinks on a short range, so that the rest is a small part of it.
 _FEWEST_STEPS = 2**6
 # Slack must not add up to a step, so a gauge with more steps than this has a gauge of its own.
-_MANY_STEPS, _COARSE_STEP = 2**14, 1021.0
+_MANY_STEPS = 2**14
+_COARSE_STEP = 1021.0
 # On a wider range, of which `embed` warns, rounding does more harm than slack.
 _MOST_STEPS = 2**26
 # A share of the range that is too small to weaken the relaxation, and too large to be overlooked.
@@ -67,14 +68,19 @@ class Cells:
             # The rest spans a whole step, or the whole cell, so every value has a gauge.
             least = np.ceil(lower / each)
             most = least + np.maximum(np.floor((upper - lower) / each) - 1, 0)
-            low, high = np.full(x.size, np.inf), np.full(x.size, -np.inf)
+            low = np.full(x.size, np.inf)
+            high = np.full(x.size, -np.inf)
             np.minimum.at(low, self.owner, least)
             np.maximum.at(high, self.owner, most)
             gauge = Affine.of(low).put(gauged, formulation.gauges(low[gauged], high[gauged]))
             self._bound(formulation, gauge, least, most, gauged)
             rest = x - gauge * step
             self._bound(formulation, rest, lower - least * each, upper - most * each, gauged)
-            x, lower, upper, step = gauge, least, most, np.full(x.size, _COARSE_STEP)
+            # The next round, if there is one, gives the gauge a gauge of its own.
+            x = gauge
+            lower = least
+            upper = most
+            step = np.full(x.size, _COARSE_STEP)
             gauged &= high - low > _MANY_STEPS
 
     def _overhang(self, x: Affine, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -84,7 +90,8 @@ class Cells:
         rounded: 1e-16 where a tree singles out 0.
         """
         spare = np.exp2(np.floor(np.log2((x.upper - x.lower) * _OVERHANG)))[self.owner]
-        least, most = x.lower[self.owner], x.upper[self.owner]
+        least = x.lower[self.owner]
+        most = x.upper[self.owner]
         return (
             np.where(lower <= least, (np.floor(least / spare) - 1) * spare, lower),
             np.where(upper >= most, (np.ceil(most / spare) + 1) * spare, upper),

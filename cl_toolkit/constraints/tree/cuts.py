@@ -34,13 +34,15 @@ def pull_back(
         return np.where(rank >= _SIGN, rank ^ _SIGN, ~rank).view(np.float64)
 
     infinity = np.array(np.inf).view(np.uint64) | _SIGN
-    left, right = np.full(len(threshold), ~infinity), np.full(len(threshold), infinity)
+    left = np.full(len(threshold), ~infinity)
+    right = np.full(len(threshold), infinity)
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(64):
             middle = left + (right - left) // np.uint64(2)
             value = transform(number(middle))
             goes_left = np.where(strict, value < threshold, value <= threshold)
-            left, right = np.where(goes_left, middle, left), np.where(goes_left, right, middle)
+            left = np.where(goes_left, middle, left)
+            right = np.where(goes_left, right, middle)
     return np.where(strict, number(right), number(left))
 
 
@@ -108,7 +110,8 @@ def limits(
         right = np.ceil((cut + np.where(closed_right, step, gap)) / grid) * grid
     below = np.flatnonzero((np.diff(group) == 0) & (right[:-1] > left[1:]))
     above = below + 1
-    start, end = cut[below], cut[above]
+    start = cut[below]
+    end = cut[above]
     point = np.where(closed_right[below], right[below], left[above])
     middle = np.where(
         (start < 0) & (end >= 0), 0.0, np.maximum((start + end) / 2, np.nextafter(start, np.inf))

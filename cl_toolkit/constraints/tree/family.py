@@ -79,7 +79,8 @@ class TreeConstraint(LearnedConstraint):
             for name in ("left", "right", "feature", "roots")
         )
         threshold = fields.floats(self.threshold, "threshold", finite=False)
-        value, nodes = fields.floats(self.value, "value"), len(left)
+        value = fields.floats(self.value, "value")
+        nodes = len(left)
         value = value[:, None] if value.ndim == 1 else value
         if value.ndim != 2 or {right.shape, feature.shape, threshold.shape, value.shape[:1]} != {
             (nodes,)
@@ -154,10 +155,12 @@ class TreeConstraint(LearnedConstraint):
 def absorb(scaling: ScalingConstraint, trees: TreeConstraint) -> TreeConstraint:
     """Fold a scaler into the trees after it, so that splits and margins apply to raw inputs."""
     feature = trees._layout.feature
-    value, coef = trees.value, None
+    value = trees.value
+    coef = None
     if trees.coef is not None:
         line = scaling.as_linear()
-        value, coef = value + trees.coef @ line.intercept, trees.coef @ line.weights
+        value = value + trees.coef @ line.intercept
+        coef = trees.coef @ line.weights
     threshold = cuts.pull_back(lambda x: scaling.apply(x, feature), trees.threshold, trees.strict)
     return replace(
         trees,

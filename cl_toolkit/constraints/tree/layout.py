@@ -37,7 +37,8 @@ class Layout:
         strict: Mask,
     ) -> Layout:
         """Check that the nodes form trees, and group them by depth."""
-        count, split = len(left), left >= 0
+        count = len(left)
+        split = left >= 0
         entered = np.concatenate([roots, left[split], right[split]])
         if not len(roots) or (split != (right >= 0)).any():
             raise InputError("A tree needs a root, and each node needs two children or none.")
@@ -48,7 +49,8 @@ class Layout:
 
         tree = np.full(count, -1)
         tree[roots] = np.arange(len(roots))
-        levels, level = [], roots[split[roots]]
+        levels = []
+        level = roots[split[roots]]
         while level.size:
             levels.append(level)
             if len(levels) > MAX_DEPTH:
@@ -64,13 +66,15 @@ class Layout:
     @cached_property
     def parent(self) -> Indices:
         """Each node's parent, or -1 for a root."""
-        parent, splits = np.full(len(self.left), -1), np.flatnonzero(self.left >= 0)
+        parent = np.full(len(self.left), -1)
+        splits = np.flatnonzero(self.left >= 0)
         parent[self.left[splits]] = parent[self.right[splits]] = splits
         return parent
 
     def leaves_at(self, x: Floats) -> Indices:
         """Find the leaf of each tree for each row, as (rows, trees)."""
-        nodes, rows = np.tile(self.roots, (len(x), 1)), np.arange(len(x))[:, None]
+        nodes = np.tile(self.roots, (len(x), 1))
+        rows = np.arange(len(x))[:, None]
         for _ in self.levels:
             goes_left = x[rows, self.feature[nodes]] <= self.cut[nodes]
             children = np.where(goes_left, self.left[nodes], self.right[nodes])
@@ -83,19 +87,25 @@ class Layout:
         divides = np.zeros_like(reached)
         reached[:, self.roots] = True
         for level in self.levels:
-            here, feature, cut = reached[:, level], self.feature[level], self.cut[level]
-            left, right = here & (lower[:, feature] <= cut), here & (upper[:, feature] > cut)
-            reached[:, self.left[level]], reached[:, self.right[level]] = left, right
+            here = reached[:, level]
+            feature = self.feature[level]
+            cut = self.cut[level]
+            left = here & (lower[:, feature] <= cut)
+            right = here & (upper[:, feature] > cut)
+            reached[:, self.left[level]] = left
+            reached[:, self.right[level]] = right
             divides[:, level] = left & right
         return reached & (self.left < 0), divides
 
     def paths(self, leaves: Indices) -> tuple[Indices, Indices, Mask]:
         """List every step from a root to the leaves: (place in `leaves`, split, went right)."""
         steps = [(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0, bool))]
-        owner, node = np.arange(len(leaves)), leaves
+        owner = np.arange(len(leaves))
+        node = leaves
         for _ in self.levels:
             inner = self.parent[node] >= 0
-            owner, child = owner[inner], node[inner]
+            owner = owner[inner]
+            child = node[inner]
             node = self.parent[child]
             steps.append((owner, node, self.right[node] == child))
         owners, splits, sides = (np.concatenate(part) for part in zip(*steps, strict=True))

@@ -72,7 +72,8 @@ class Leaves:
         """Return each entry's box, as (entries, inputs), given the limit that each step sets."""
         entry, split, right = self.steps
         feature = self.layout.feature[split]
-        lower, upper = self.lower[self.row], self.upper[self.row]
+        lower = self.lower[self.row]
+        upper = self.upper[self.row]
         np.maximum.at(lower, (entry[right], feature[right]), limit[right])
         np.minimum.at(upper, (entry[~right], feature[~right]), limit[~right])
         return lower, upper

@@ -15,7 +15,8 @@ _Visits = tuple[Indices, Indices, Floats, Floats]  # segment, node, start, end
 def trace(segments: Segments, layout: Layout, value: Floats, coef: Floats | None) -> Segments:
     """Return the sum of the trees along each segment, with a gap at every jump."""
     owner, leaf, start, end = _descend(segments, layout)
-    intercept, slope = value[leaf], np.zeros((len(leaf), value.shape[1]))
+    intercept = value[leaf]
+    slope = np.zeros((len(leaf), value.shape[1]))
     if coef is not None:
         intercept = intercept + np.einsum("koi,ki->ko", coef[leaf], segments.intercept[owner])
         slope = np.einsum("koi,ki->ko", coef[leaf], segments.slope[owner])
@@ -25,9 +26,12 @@ def trace(segments: Segments, layout: Layout, value: Floats, coef: Floats | None
 
     # Sweep each segment: a leaf adds its line at its start and takes it back at its end. The sum
     # is defined where every tree has a leaf. The sort is stable, so starts precede equal ends.
-    place, owners = np.concatenate([start, end]), np.tile(owner, 2)
+    place = np.concatenate([start, end])
+    owners = np.tile(owner, 2)
     order = np.lexsort((place, owners))
-    place, owners, sign = place[order], owners[order], np.where(order < len(leaf), 1, -1)
+    place = place[order]
+    owners = owners[order]
+    sign = np.where(order < len(leaf), 1, -1)
     covered = np.flatnonzero(np.cumsum(sign) == len(layout.roots))
     first = np.searchsorted(owners, owners[covered])
     sums = []
@@ -49,7 +53,8 @@ def _limits(segments: Segments, layout: Layout) -> tuple[Floats, Floats]:
     span = x.max(axis=(0, 1), initial=-np.inf) - x.min(axis=(0, 1), initial=np.inf)
     feature = layout.feature[at]
     ends = cuts.limits(feature, layout.cut[at], layout.strict[at], np.minimum(span, 1.0)[feature])
-    left[splits], right[splits] = ends[0][rank], ends[1][rank]
+    left[splits] = ends[0][rank]
+    right[splits] = ends[1][rank]
     return left, right
 
 
@@ -58,24 +63,34 @@ def _descend(segments: Segments, layout: Layout) -> _Visits:
     left_limit, right_limit = _limits(segments, layout)
     owner = np.repeat(np.arange(len(segments.line)), len(layout.roots))
     node = np.tile(layout.roots, len(segments.line))
-    start, end = segments.start[owner], segments.end[owner]
+    start = segments.start[owner]
+    end = segments.end[owner]
     done: list[_Visits] = []
     while True:
         leaf = layout.left[node] < 0
         done.append((owner[leaf], node[leaf], start[leaf], end[leaf]))
-        owner, node, start, end = owner[~leaf], node[~leaf], start[~leaf], end[~leaf]
+        owner = owner[~leaf]
+        node = node[~leaf]
+        start = start[~leaf]
+        end = end[~leaf]
         if not len(node):
             owner, node, start, end = (np.concatenate(part) for part in zip(*done, strict=True))
             return owner, node, start, end
-        feature, cut = layout.feature[node], layout.cut[node]
-        origin, rate = segments.intercept[owner, feature], segments.slope[owner, feature]
+        feature = layout.feature[node]
+        cut = layout.cut[node]
+        origin = segments.intercept[owner, feature]
+        rate = segments.slope[owner, feature]
         starts_left = origin + rate * start <= cut
         crosses = np.flatnonzero(starts_left != (origin + rate * end <= cut))
         near = np.where(starts_left, layout.left[node], layout.right[node])
 
-        split, rising = node[crosses], starts_left[crosses]
-        origin, rate, cut = origin[crosses], rate[crosses], cut[crosses]
-        a, b = start[crosses], end[crosses]
+        split = node[crosses]
+        rising = starts_left[crosses]
+        origin = origin[crosses]
+        rate = rate[crosses]
+        cut = cut[crosses]
+        a = start[crosses]
+        b = end[crosses]
         leave = np.where(rising, left_limit[split], right_limit[split])
         enter = np.where(rising, right_limit[split], left_limit[split])
         stop = _settle((leave - origin) / rate, a, b, origin, rate, cut, rising)
@@ -83,7 +98,8 @@ def _descend(segments: Segments, layout: Layout) -> _Visits:
         end[crosses] = stop
         owner = np.concatenate([owner, owner[crosses]])
         node = np.concatenate([near, np.where(rising, layout.right[split], layout.left[split])])
-        start, end = np.concatenate([start, resume]), np.concatenate([end, b])
+        start = np.concatenate([start, resume])
+        end = np.concatenate([end, b])
 
 
 def _settle(

@@ -15,7 +15,8 @@ from cl_toolkit.formulation.builder import Formulation
 # Ten times the share of an input's range that Gurobi's slack on a binary can move it.
 _SLACK = 1e-4
 # Outside these ranges, no gap is both negligible and clear to a solver.
-_LEAST_SPAN, _GREATEST_SPAN = 1e-5, 5e6
+_LEAST_SPAN = 1e-5
+_GREATEST_SPAN = 5e6
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,13 @@ def place(formulation: Formulation, inputs: Affine, leaves: Leaves, whole: Mask)
     formulation.require_bounds(inputs.take(np.unique(position)))
     cut = np.where(whole[position], np.floor(layout.cut[split]), layout.cut[split])
     first, rank = cuts.distinct(position, cut)
-    position, cut = position[first], cut[first]
+    position = position[first]
+    cut = cut[first]
 
-    lower, upper = inputs.lower.ravel()[position], inputs.upper.ravel()[position]
-    span, margin = upper - lower, formulation.margin
+    lower = inputs.lower.ravel()[position]
+    upper = inputs.upper.ravel()[position]
+    span = upper - lower
+    margin = formulation.margin
     unit = cuts.unit(span)
     gap = np.maximum(cuts.MARGIN * unit if margin is None else margin, cuts.GRID * unit)
     if margin is None:

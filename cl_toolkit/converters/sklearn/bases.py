@@ -55,7 +55,8 @@ def above_threshold(binarizer: Any) -> TreeConstraint:
 def _staircase(feature: int, edges: Floats, values: Floats) -> dict[str, Any]:
     """Build a balanced tree with one row of `values` for each cell between the edges."""
     nodes = 2 * len(values) - 1
-    left, right = np.full(nodes, -1), np.full(nodes, -1)
+    left = np.full(nodes, -1)
+    right = np.full(nodes, -1)
     threshold = np.zeros(nodes)
     value = np.zeros((nodes, values.shape[1]))
     spans = [(0, len(values) - 1)]  # the first and the last cell under each node

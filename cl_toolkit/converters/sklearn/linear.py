@@ -77,9 +77,11 @@ def _network(model: Any) -> LearnedConstraint:
         raise nonlinear_link(model, model.out_activation_)
     score: LearnedConstraint
     if model.activation == "identity" or len(model.coefs_) == 1:
-        coef, intercept = np.eye(model.n_features_in_), np.zeros(model.n_features_in_)
+        coef = np.eye(model.n_features_in_)
+        intercept = np.zeros(model.n_features_in_)
         for weights, bias in zip(model.coefs_, model.intercepts_, strict=True):
-            coef, intercept = coef @ weights, intercept @ weights + bias
+            coef = coef @ weights
+            intercept = intercept @ weights + bias
         score = LinearConstraint(coef.T, intercept)
     elif model.activation == "relu":
         score = NetworkConstraint(model.coefs_, model.intercepts_)

@@ -100,7 +100,8 @@ class Formulation:
         ):
             at = np.flatnonzero(wanted & needed)
             if at.size:
-                self._rows.append((expressions.matrix[at], sense, side[at] - constant[at]))
+                rows = expressions.matrix if at.size == expressions.size else expressions.matrix[at]
+                self._rows.append((rows, sense, side[at] - constant[at]))
 
     def name(self, expressions: Affine) -> Affine:
         """Replace each expression of several terms by a variable, to keep later rows short."""
@@ -320,7 +321,11 @@ class Formulation:
 
 def _stack(blocks: list[sparse.csr_array], order: np.ndarray) -> sparse.csr_array:
     """Put blocks of rows one under another, with their columns in a new order."""
-    wide = [widen(block, len(order)) for block in blocks]
-    matrix = sparse.vstack([sparse.csr_array((0, len(order))), *wide], format="csr")[:, order]
-    matrix.sort_indices()
-    return matrix
+    place = np.empty_like(order)
+    place[order] = np.arange(len(order))
+    moved = [sparse.csr_array((0, len(order)))]
+    for block in blocks:
+        parts = (block.data.copy(), place[block.indices], block.indptr)
+        moved.append(sparse.csr_array(parts, shape=(block.shape[0], len(order))))
+        moved[-1].sort_indices()  # block by block, since the largest are in order already
+    return sparse.vstack(moved, format="csr")

@@ -183,9 +183,7 @@ def embed(
         If an input's scale is beyond what a solver can resolve at a tree's splits, or if
         `tolerance` is given for a classifier whose output stays the log-odds.
     """
-    if sense not in _SIDES:
-        raise InputError(f'sense must be "==", ">=" or "<=", not {sense!r}.')
-    side = _SIDES[sense]
+    side = side_of(sense)
     backend = backend_for(model)
     has_categories = False
     constraint = None
@@ -251,6 +249,13 @@ def embed(
         output_kind=request.kind,
         error_bound=error_bound,
     )
+
+
+def side_of(sense: Any) -> int:
+    """Return the side to which a sense lets an output differ from the prediction, or 0."""
+    if not isinstance(sense, str) or sense not in _SIDES:
+        raise InputError(f'sense must be "==", ">=" or "<=", not {sense!r}.')
+    return _SIDES[sense]
 
 
 @contextmanager

@@ -75,7 +75,7 @@ def shift(model: Any, offset: ArrayLike) -> LearnedConstraint:
     model : fitted model or LearnedConstraint
         Anything that `convert` accepts.
     offset : float or array_like of shape (outputs,)
-        What to add. For a classifier of several classes, labels are matched to those.
+        What to add. Labels are matched to a classifier's classes, or to the outputs' numbers.
 
     Returns
     -------
@@ -88,10 +88,13 @@ def shift(model: Any, offset: ArrayLike) -> LearnedConstraint:
         If the offset is not finite or does not fit the outputs.
     """
     inner = convert(model)
-    if isinstance(inner, MulticlassConstraint):
-        given = read(offset).flat()
-        classes = Alignment("classes and the offsets", [Axis(inner.classes_.tolist())])
-        offset = given.values[classes.spread(given.axes[0])]
+    given = read(offset)
+    if given.values.ndim == 1:
+        labels = list(range(inner.n_outputs))
+        if isinstance(inner, MulticlassConstraint):
+            labels = inner.classes_.tolist()
+        outputs = Alignment("outputs and the offsets", [Axis(labels)])
+        offset = given.values[outputs.spread(given.axes[0])]
     by = fields.shaped(fields.floats(offset, "offset"), (inner.n_outputs,), "offset")
     if isinstance(inner, ChainConstraint):
         return replace(inner, steps=(*inner.steps[:-1], shift(inner.steps[-1], by)))

@@ -13,7 +13,7 @@ from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_consistent_length
 
-from cl_toolkit.embedding import embed
+from cl_toolkit.embedding import embed, side_of
 from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.estimators._data import row_weights, weight_keyword
 from cl_toolkit.formulation.affine import Floats
@@ -76,6 +76,7 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise InputError('estimators must map names to regressors: {"line": LinearRegression()}.')
+    side_of(sense)  # here, or its refusal would become each estimator's note
     table = training_table(X, y=y, groups=groups, sample_weight=sample_weight)
     box = TrustRegion.box(table)
     target = np.asarray(y, dtype=np.float64)
@@ -143,5 +144,5 @@ def _size(fitted: Any, box: TrustRegion, sense: _Sense) -> dict[str, Any]:
     inputs = [model.addVariable(low, high) for low, high in zip(box.lower, box.upper, strict=True)]
     try:
         return {**embed(model, fitted, inputs, sense=sense).size._asdict(), "note": ""}
-    except UnsupportedModelError as refusal:
+    except (UnsupportedModelError, InputError) as refusal:  # a category cannot be free in a box
         return {**dict.fromkeys(Size._fields), "note": str(refusal)}

@@ -100,14 +100,16 @@ def test_operations_match_the_classes():
     assert cl.embed(solver.model, shifted, shops(solver)).output_kind == "score"
     with pytest.raises(cl.InputError, match="different coordinates"):
         cl.shift(LOGISTIC, {"mid": 1.0})
+    two_outputs = cl.LinearConstraint([[0.0], [0.0]], 0.0)
+    assert cl.shift(two_outputs, pd.Series({1: 5.0, 0: 2.0})).predict([1.0]).tolist() == [[2, 5]]
     other = fitted(OneHotEncoder(), LogisticRegression(), np.char.replace(SALES, "high", "top"))
     with pytest.raises(cl.InputError, match="same classes"):
         cl.maximum(LOGISTIC, other)
 
 
-@pytest.mark.parametrize("option", ["probability", "margin", "tolerance"])
+@pytest.mark.parametrize("option", ["probability", "margin", "tolerance", "sense"])
 @pytest.mark.parametrize("value", [[0.5, 0.6], "half"])
-def test_an_option_that_is_no_number(option, value):
+def test_an_option_of_the_wrong_kind(option, value):
     solver = Highs()
     model = fitted(OneHotEncoder(), LogisticRegression(), SALES == "high")
     with pytest.raises(cl.InputError, match=f"{option} must be"):

@@ -8,11 +8,15 @@ from pathlib import Path
 import pytest
 
 PAGES = Path(__file__).parents[2] / "docs" / "library"
-
-
-@pytest.mark.parametrize(
-    "page", ["embedding", "categories", "classifiers", "extending", "families", "storage"]
+# The page on networks needs PyTorch, and runs with the tests of its converter.
+WITH_CODE = sorted(
+    page.stem
+    for page in PAGES.glob("*.md")
+    if "```python" in page.read_text() and page.stem != "networks"
 )
+
+
+@pytest.mark.parametrize("page", WITH_CODE)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (PAGES / f"{page}.md").read_text(), re.DOTALL)

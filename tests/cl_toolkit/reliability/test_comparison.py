@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_predict
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 import cl_toolkit as cl
@@ -43,6 +43,16 @@ def test_the_size_is_what_a_model_gains():
 def test_the_size_follows_the_sense(sense, binaries):
     table = cl.compare({"tobit": cl.TobitRegressor()}, X, Y, sense=sense)
     assert table.loc["tobit", "binaries"] == binaries
+
+
+def test_a_model_of_categories_is_scored_and_noted():
+    models = {"levels": make_pipeline(OneHotEncoder(), LinearRegression())}
+    signs = np.sign(X)
+    table = cl.compare(models, signs, signs.sum(axis=1), cv=3)
+    assert table.loc["levels", "rmse"] < 1e-5
+    assert "categories" in table.loc["levels", "note"]
+    with pytest.raises(cl.InputError, match="sense must be"):
+        cl.compare(models, signs, Y, sense="=")
 
 
 def test_groups_stay_together_and_a_refusal_is_noted():

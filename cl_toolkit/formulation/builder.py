@@ -43,8 +43,9 @@ class Formulation:
         precise: bool = False,
         resolution: float = 0.0,
     ) -> None:
-        is_number = np.ndim(margin) == 0 and not isinstance(margin, str)
-        if margin is not None and not (is_number and 0 <= margin < np.inf):
+        if margin is not None and (
+            np.ndim(margin) or isinstance(margin, str) or not 0 <= margin < np.inf
+        ):
             raise InputError(f"margin must be a finite number of at least 0, not {margin}.")
         self.margin = margin
         self.tighten = tighten

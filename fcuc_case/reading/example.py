@@ -76,7 +76,6 @@ availability = "availability.csv"
 curtail = true  # on windy nights there is more wind than the island can take
 gap = 0.005     # with a battery, the last fraction of a percent takes minutes to prove
 time_limit = 30
-rivals = false  # 'fcuc study --rivals' also compares the estimators, which takes far longer
 """
 
 

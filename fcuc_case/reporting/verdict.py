@@ -53,7 +53,13 @@ def _saving(advice: Advice, rows: pd.DataFrame) -> str:
         else:
             parts.append(f"{change} Case I with {whose_relays(advice.schedule.island)}")
     price = advice.schedule.ufls_cost_eur_mw
-    return f"With shedding priced at {price:,.0f} EUR/MW, it costs {', and '.join(parts)}."
+    text = f"With shedding priced at {price:,.0f} EUR/MW, it costs {', and '.join(parts)}."
+    if "relays" in rows.index and (failures := rows.loc["relays", "case_i_violations"]):
+        text += (
+            f" With the relays, {failures:.0f} of Case I's outages break the frequency criterion, "
+            "and its cost counts only what the stages drop."
+        )
+    return text
 
 
 def _warning(advice: Advice, rows: pd.DataFrame) -> str | None:

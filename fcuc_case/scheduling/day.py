@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from fcuc_case.errors import InfeasibleError, SolverError
 from fcuc_case.scheduling.clock import Clocked
-from fcuc_case.scheduling.diagnosis import explain
+from fcuc_case.scheduling.diagnosis import check_capacity, explain
 from fcuc_case.scheduling.finishing import Solved, finish
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.searching import search_day
@@ -21,6 +21,7 @@ __all__ = ["CASES", "PLAIN", "Options", "Task", "check_case", "solve_day"]
 def solve_day(task: Task) -> Schedule:
     """Return the task's schedule, or raise why there is none."""
     effort = Clocked.of(task.options)
+    check_capacity(task.problem)
     if task.simulate and task.counts_shedding:
         return search_day(task, effort)
     solved = _solve(task, effort)
@@ -34,7 +35,8 @@ def solve_day(task: Task) -> Schedule:
         f"frequency criterion after {failures}."
     )
     if not (task.counts_shedding and task.repair):
-        return _warned(schedule, f"{fault} For a schedule that holds, use --estimator simulator.")
+        cure = "For a schedule that holds, use --estimator simulator in Case III."
+        return _warned(schedule, f"{fault} {cure}")
     if task.extend:
         raise SolverError(
             f"{fault} It is withheld. Add rows that hold those outputs down or more units online, "

@@ -53,7 +53,11 @@ def explain(problem: Problem, solver: str) -> str:
         )
     by_reason: dict[str, list[int]] = {}
     for t, alone in enumerate(own.each_period()):
-        if reason := _capacity_reason(own, t) or _reason(alone, solver):
+        if reason := _capacity_reason(own, t):
+            by_reason.setdefault(reason, []).append(t)
+        elif reason := _reason(alone, solver):
+            if held_back := _held_back(own, t):
+                reason += f" It has {held_back} out or derated, so moving that work may help."
             by_reason.setdefault(reason, []).append(t)
     if not by_reason:
         by_reason[_coupling_reason(own, solver)] = [_first_unreachable(own, solver)]
@@ -84,11 +88,16 @@ def _capacity_reason(problem: Problem, t: int) -> str | None:
     reason = f"capacity. The fleet has {capacity_mw:.2f} MW"
     if problem.demand_mw.max() > _WRONG_UNIT * problem.island.column("p_max_mw").sum():
         return f"{reason}, and the demand is far above that. Is it in kW? Give it in MW."
-    units = slice(problem.unit_count)
-    derated = problem.timetable.p_max_mw[t, units] < problem.island.column("p_max_mw")
-    if held_back := _named(problem, derated | ~problem.timetable.available[t, units]):
+    if held_back := _held_back(problem, t):
         return f"{reason}, with {held_back} out or derated. Move that work, or add capacity."
     return f"{reason}. Add capacity, or lower the demand."
+
+
+def _held_back(problem: Problem, t: int) -> str:
+    """Name the units that are out or derated in a period."""
+    units = slice(problem.unit_count)
+    derated = problem.timetable.p_max_mw[t, units] < problem.island.column("p_max_mw")
+    return _named(problem, derated | ~problem.timetable.available[t, units])
 
 
 def _reason(problem: Problem, solver: str) -> str | None:

@@ -120,3 +120,22 @@ def test_the_picture_of_check_has_a_function(tmp_path, small):
     island, picture = fc.plot_profiles(tmp_path / "out", config=tmp_path / "small.toml")
     assert island == small
     assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_day_that_maintenance_breaks_names_it_and_capacity_comes_first(fcuc, tmp_path):
+    spans = ["A,out,2025-06-01", "C,out,2025-06-01", "A,out,2025-06-03", "B,out,2025-06-03"]
+    (tmp_path / "plan.csv").write_text("\n".join(["unit,status,day", *spans]))
+    words = "--availability", "plan.csv", "--estimator", "analytical", "--json"
+    days = json.loads(fcuc("seasons", *SMALL, *words, "--case", "II")[1])["days"]
+    assert "It has A, C out or derated" in days[0]["reason"]
+    assert "capacity" in days[2]["reason"].splitlines()[1]
+
+
+@pytest.mark.filterwarnings("ignore::fcuc_case.FcucWarning")
+def test_a_case_i_that_the_relays_cannot_hold_is_not_just_called_cheaper(tmp_path, one_core):
+    (tmp_path / "weak.csv").write_text("frequency_hz,delay_s,load_percent\n47.5,0.5,3")
+    island = fc.load_island(scheme=tmp_path / "weak.csv", config=tmp_path / "small.toml")
+    data = fc.build_dataset(island, points=200)
+    study = fc.study(island, dataset=data, rivals=False, runner=one_core)
+    failures = study.simulations["I"].table["violations"]["relays"]
+    assert f"{failures} of Case I's outages break" in dict(findings.of_study(study))["Saving"]

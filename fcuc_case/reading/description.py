@@ -83,6 +83,8 @@ def _unit_options(unit: Unit) -> Iterator[str]:
         yield f"starts to {unit.start_limit_mw:g} MW"
     if unit.stop_limit_mw is not None:
         yield f"stops from {unit.stop_limit_mw:g} MW"
+    if unit.co2_t_mwh is not None:
+        yield f"{unit.co2_t_mwh:g} t of CO2 a MWh"
     if unit.must_run:
         yield "must run"
 

@@ -26,10 +26,13 @@ from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules, limits, rules
 from fcuc_case.system.island import Battery, RelayStage, Unit
 
-_UNIT_NUMBERS = (*rules.UNIT_RANGES, *asset_rules.SWITCH_LIMITS)
+_UNIT_NUMBERS = (*rules.UNIT_RANGES, *asset_rules.SWITCH_LIMITS, *asset_rules.EMISSIONS)
+# Numbers that only go into others.
+_INGREDIENTS = ("droop_percent", "fuel_eur_gj")
 _PAIR_EXAMPLES = {
     "cost_curve": "MW:EUR an hour, as in 2:310 6:640 10:1050",
     "start_steps": "hours off:EUR, as in 1:200 8:450",
+    "heat_rate_curve": "MW:GJ for each MWh, as in 2:11.5 6:9.4 10:9.2",
 }
 _DROOP = rules.Range(high=100, strict=True, why="is no droop (for no response, give gain_pu 0)")
 _PAIR = re.compile(r"(\d{1,12}(?:\.\d*)?):(\d{1,12}(?:\.\d*)?)", re.ASCII)
@@ -37,10 +40,10 @@ _PAIR = re.compile(r"(\d{1,12}(?:\.\d*)?):(\d{1,12}(?:\.\d*)?)", re.ASCII)
 UNITS = Layout(
     "units",
     {"unit": ("name", "unit name", "generator")}
-    | dict.fromkeys((*_UNIT_NUMBERS, *defaults_of(Unit), "droop_percent"), ()),
+    | dict.fromkeys((*_UNIT_NUMBERS, *defaults_of(Unit), *_INGREDIENTS, "heat_rate_curve"), ()),
     required=("unit", *(key for key in rules.UNIT_RANGES if key not in defaults_of(Unit))),
     watched=tuple(defaults_of(Unit)),
-    stand_ins={"gain_pu": "droop_percent", "cost_eur_mwh": "cost_curve"},
+    stand_ins={"gain_pu": ("droop_percent",), "cost_eur_mwh": ("cost_curve", "heat_rate_curve")},
 )
 STORAGE = Layout(
     "storage",
@@ -73,8 +76,10 @@ def read_units(
     places = {place: place for place in asset_rules.GOVERNOR_LIMITS}
     limit_at = read_words(table, "governor_limit", places, "Give output or valve.")
     add_column(records, "governor_limit", limit_at)
-    for key in _PAIR_EXAMPLES:
+    for key in ("cost_curve", "start_steps"):
         add_column(records, key, _read_pairs(table, key))
+    _price_fuel(table, records)
+    _doubt_partial_co2(table, records)
     units = build_named(table, "unit", Unit, records, problems)
     if frequency_data:
         inertias_s = [record.get("inertia_s", math.nan) for record in records]
@@ -86,12 +91,12 @@ def read_units(
 def _unit_numbers(table: Table) -> list[Record]:
     """Read each unit's numbers. A droop may stand for its gain, and a curve for its cost."""
     blank: list[str | None] = [""] * len(table.rows)
-    for key, stand_in in UNITS.stand_ins.items():
-        if stand_in in table.columns:
+    for key, stand_ins in UNITS.stand_ins.items():
+        for stand_in in table.columns.keys() & stand_ins:
             pairs = zip(table.columns.get(key, blank), table.columns[stand_in], strict=True)
             table.columns[key] = ["0" if other and cell == "" else cell for cell, other in pairs]
-    defaults = defaults_of(Unit) | {"droop_percent": None}
-    records = read_records(table, (*_UNIT_NUMBERS, "droop_percent"), defaults)
+    defaults = defaults_of(Unit) | dict.fromkeys(_INGREDIENTS)
+    records = read_records(table, (*_UNIT_NUMBERS, *_INGREDIENTS), defaults)
     for index, record in enumerate(records):
         droop_percent = record.pop("droop_percent", None)
         if droop_percent is None:
@@ -104,6 +109,40 @@ def _unit_numbers(table: Table) -> list[Record]:
             cause = f"{droop_percent:g}% is not the gain beside it, {record['gain_pu']:g}"
             table.fault(index, "droop_percent", f"{cause}. Give one of the two.")
     return records
+
+
+def _price_fuel(table: Table, records: list[Record]) -> None:
+    """Turn each curve of average heat rates, with its fuel's price, into a cost curve."""
+    curves = _read_pairs(table, "heat_rate_curve")
+    for index, record in enumerate(records):
+        fuel_eur_gj = record.pop("fuel_eur_gj", None)
+        if index in table.faulty or (index not in curves and fuel_eur_gj is None):
+            continue
+        if index not in curves:
+            table.fault(
+                index, "fuel_eur_gj", "it prices no heat_rate_curve. Give both, or neither."
+            )
+        elif fuel_eur_gj is None:
+            table.fault(index, "heat_rate_curve", "its fuel has no price. Give fuel_eur_gj.")
+        elif problem := rules.AMOUNT.problem(fuel_eur_gj):
+            table.fault(index, "fuel_eur_gj", problem)
+        elif record.get("cost_curve"):
+            table.fault(index, "heat_rate_curve", "a cost_curve is beside it. Give one of the two.")
+        else:
+            costs = tuple((mw, mw * gj_mwh * fuel_eur_gj) for mw, gj_mwh in curves[index])
+            trial = {key: record.get(key) for key in ("p_min_mw", "p_max_mw")}
+            for _, problem in asset_rules.unit_option_problems(trial | {"cost_curve": costs}):
+                table.fault(index, "heat_rate_curve", f"as a cost, {problem}")
+            if index not in table.faulty:
+                record["cost_curve"] = costs
+
+
+def _doubt_partial_co2(table: Table, records: list[Record]) -> None:
+    given = [record.get("co2_t_mwh") is not None for record in records]
+    if any(given) and not all(given):
+        table.doubt(
+            "some units have no co2_t_mwh, so no CO2 is reported. Give each a figure, or 0."
+        )
 
 
 def _read_pairs(table: Table, key: str) -> dict[int, tuple[tuple[float, float], ...]]:

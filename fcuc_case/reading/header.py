@@ -22,14 +22,14 @@ class Layout:
 
     ``columns`` gives each column's other titles, without units. ``watched`` are the optional
     columns whose loss to a slip in the title would change the results, so that a look-alike gets a
-    warning. ``stand_ins`` gives the column that may take the place of a required one.
+    warning. ``stand_ins`` gives the columns that may take the place of a required one.
     """
 
     name: str
     columns: Mapping[str, tuple[str, ...]]
     required: tuple[str, ...]
     watched: tuple[str, ...]
-    stand_ins: Mapping[str, str] = field(default_factory=dict)
+    stand_ins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
     def titles(self) -> dict[str, tuple[str, str | None]]:
@@ -136,7 +136,7 @@ def _match(number: int, titles: list[str], layout: Layout, mapped: ColumnMap) ->
             if key not in mapped.columns:
                 positions.setdefault(key, []).append(index)
     given = {*positions, *mapped.columns}
-    missing += [key for key in layout.required if not given & {key, layout.stand_ins.get(key)}]
+    missing += [key for key in layout.required if not given & {key, *layout.stand_ins.get(key, ())}]
     return Header(number, titles, positions, missing)
 
 

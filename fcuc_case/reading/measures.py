@@ -13,6 +13,8 @@ _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3}
 _BY_ENDING = {
     "_eur_mw2h": {"EUR/MW2h": 1.0},
     "_eur_mwh": {"EUR/MWh": 1.0, "EUR/kWh": 1e3, "ct/kWh": 10.0},
+    "_t_mwh": {"t/MWh": 1.0, "kg/MWh": 1e-3, "g/kWh": 1e-3, "kg/kWh": 1.0},
+    "_eur_gj": {"EUR/GJ": 1.0, "EUR/MWh": 1 / 3.6},
     "_eur_h": {"EUR/h": 1.0},
     "_eur": {"EUR": 1.0, "kEUR": 1e3},
     "_mw_hz": {"MW/Hz": 1.0, "kW/Hz": 1e-3},

@@ -35,6 +35,8 @@ _UNITS = """\
 #   governor_limit [output]: or valve as in TGOV1
 #   droop_percent: in place of gain_pu
 #   cost_curve: MW:EUR an hour such as 2:310 6:640 10:1050 in place of the three costs
+#   heat_rate_curve and fuel_eur_gj: MW:GJ for each MWh such as 2:11.5 6:9.4 in place of cost_curve
+#   co2_t_mwh: tonnes of CO2 for each MWh
 #   start_steps: hours off:EUR such as 1:200 8:450 in place of the hot and cold costs
 #   start_limit_mw and stop_limit_mw [one ramp]: the most after a start and before a stop
 #

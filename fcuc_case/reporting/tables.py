@@ -26,6 +26,7 @@ _COLUMNS = {
     "simulated_ufls_mw": ("Simulated UFLS (MW)", ",.2f"),
     "realised_cost_eur": ("Realised cost (EUR)", ",.2f"),
     "realised_vs_reference": ("Against the first", "+.2%"),
+    "co2_t": ("CO2 (t)", ",.1f"),
     "status": ("Status", ""),
     "gap": ("Gap", ".3%"),
     "proof": ("Gap", ""),
@@ -65,7 +66,6 @@ _COLUMNS = {
     "start": ("Start", ""),
     "stop": ("Stop", ""),
 }
-_FIGURES = "operation_cost_eur ufls_cost_eur estimated_ufls_mw simulated_ufls_mw"
 
 
 def shown(table: pd.DataFrame, columns: str) -> pd.DataFrame:
@@ -86,7 +86,13 @@ def cases(table: pd.DataFrame) -> pd.DataFrame:
         for status, gap in zip(table["status"], table["gap"], strict=True)
     ]
     table = _blank_estimates(table).assign(proof=proof)
-    return shown(table, f"case estimator {_FIGURES} realised_cost_eur proof")
+    return shown(table, f"case estimator {_figures(table)} proof")
+
+
+def _figures(table: pd.DataFrame) -> str:
+    """Name the columns that sum a day up."""
+    names = "operation_cost_eur ufls_cost_eur estimated_ufls_mw simulated_ufls_mw realised_cost_eur"
+    return f"{names} co2_t" if "co2_t" in table else names
 
 
 def _blank_estimates(table: pd.DataFrame) -> pd.DataFrame:
@@ -143,12 +149,12 @@ def solves(table: pd.DataFrame) -> pd.DataFrame:
 def seasons(result: Seasons) -> pd.DataFrame:
     """The mean day of each case."""
     groups = _blank_estimates(result.table).groupby("case", sort=False)
-    means = groups[[*_FIGURES.split(), "realised_cost_eur"]].mean()
+    means = groups[_figures(result.table).split()].mean()
     solved = groups["objective_eur"].count()
     means = means.assign(
         days_solved=solved, days_failed=groups.size() - solved, worst_gap=groups["gap"].max()
     )
-    columns = f"case {_FIGURES} realised_cost_eur days_solved days_failed worst_gap"
+    columns = f"case {_figures(result.table)} days_solved days_failed worst_gap"
     return shown(means.reset_index(), columns)
 
 

@@ -19,6 +19,9 @@ def of_advice(advice: Advice) -> Findings:
     if warning := _warning(advice, rows):
         found.append(("Warning", warning))
     found.append(("Load shedding", _shedding(advice, rows)))
+    if (co2_t := advice.schedule.co2_t) is not None:
+        base = f", against {advice.case_i.co2_t:,.1f} t in Case I" if advice.case_i else ""
+        found.append(("CO2", f"The units emit {co2_t:,.1f} t{base}."))
     if advice.schedule.island.batteries:
         found.append(("Storage", _storage(advice)))
     return found

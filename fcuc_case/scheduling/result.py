@@ -169,6 +169,14 @@ class Schedule:
         return self.operation_cost_eur + self.ufls_cost_eur_mw * float(expected_mw)
 
     @property
+    def co2_t(self) -> float | None:
+        """The tonnes of CO2 that the units emit, if each has a ``co2_t_mwh``."""
+        factors_t_mwh = [unit.co2_t_mwh for unit in self.island.units]
+        if None in factors_t_mwh:
+            return None
+        return float(self.dispatch_mw.sum() @ factors_t_mwh) * self.day.step_h
+
+    @property
     def final_state(self) -> dict[str, UnitState]:
         """Each unit after the last period, fit to be the next day's ``initial_state``."""
         states = {}
@@ -190,10 +198,12 @@ class Schedule:
         Returns
         -------
         dict
-            Plain values by name, starting with ``day`` and ``synthetic_profiles``.
+            Plain values by name, starting with ``day`` and ``synthetic_profiles``. ``co2_t`` is
+            there only if it is known.
         """
         head = {"day": self.day.name, "synthetic_profiles": self.day.synthetic}
-        return head | {name: getattr(self, name) for name in SUMMARY}
+        tail = {} if self.co2_t is None else {"co2_t": self.co2_t}
+        return head | {name: getattr(self, name) for name in SUMMARY} | tail
 
     @property
     def _known_mw(self) -> Floats:

@@ -78,7 +78,8 @@ def solve_all(tasks: Sequence[Task], runner: Runner, title: str | None) -> list[
         # A damaged checkpoint is only work to do again.
         with contextlib.suppress(InputError):
             if path and path.exists():
-                outcomes[k] = load_schedule(path)
+                # The task's island is the same, and still has the notes of its repairs.
+                outcomes[k] = replace(load_schedule(path), island=tasks[k].island)
     todo = [k for k in range(len(tasks)) if k not in outcomes]
 
     def keep(position: int, outcome: Outcome) -> None:
@@ -107,8 +108,9 @@ def required(outcome: Outcome) -> Schedule:
 
 def summary_table(outcomes: Iterable[Outcome]) -> pd.DataFrame:
     """List outcomes, one a row. The figures of a failure are missing."""
-    columns = ["day", "synthetic_profiles", *SUMMARY, "reason"]
-    return pd.DataFrame([{"reason": ""} | o.summary() for o in outcomes], columns=columns)
+    rows = [{"reason": ""} | outcome.summary() for outcome in outcomes]
+    co2 = ["co2_t"] if any("co2_t" in row for row in rows) else []
+    return pd.DataFrame(rows, columns=["day", "synthetic_profiles", *SUMMARY, *co2, "reason"])
 
 
 def warn_of(outcomes: Iterable[Outcome]) -> None:

@@ -23,6 +23,8 @@ _SHARE = Range(high=1)
 _ROUNDING = 1e-6
 
 SWITCH_LIMITS = {"start_limit_mw": POWER, "stop_limit_mw": POWER}
+# Lignite, the worst fuel, gives little over 1 t/MWh. A larger figure is in kg.
+EMISSIONS = {"co2_t_mwh": Range(high=10)}
 BATTERY_RANGES = {
     "power_mw": _RATING,
     "energy_mwh": Range(high=1e9, strict=True),
@@ -58,6 +60,8 @@ def unit_option_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     yield from _choice_problems(values, "governor_limit", GOVERNOR_LIMITS)
     if values.get("governor_limit") == "valve":
         yield from _valve_problems(values)
+    if values.get("co2_t_mwh") is not None:
+        yield from in_range(values, EMISSIONS)
     given = {key: values[key] for key in SWITCH_LIMITS if values.get(key) is not None}
     good = yield from in_range(given, SWITCH_LIMITS)
     p_min: Any = values.get("p_min_mw")

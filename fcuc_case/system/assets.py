@@ -57,6 +57,8 @@ class Unit:
     start_limit_mw, stop_limit_mw : float, optional
         The greatest output in the period of a start, and in the one before a stop. By default
         one period's ramp, or the minimum output if that is more.
+    co2_t_mwh : float, optional
+        The tonnes of CO2 for each MWh. Results add them up if every unit has a figure.
     """
 
     name: str
@@ -84,6 +86,7 @@ class Unit:
     start_steps: tuple[tuple[float, float], ...] = ()
     start_limit_mw: float | None = None
     stop_limit_mw: float | None = None
+    co2_t_mwh: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -97,7 +100,7 @@ class Unit:
             rules.unit_problems(values),
             asset_rules.unit_option_problems(values),
         )
-        checks.store_floats(self, [*rules.UNIT_RANGES, *asset_rules.SWITCH_LIMITS])
+        checks.store_floats(self, [*rules.UNIT_RANGES, *asset_rules.SWITCH_LIMITS, "co2_t_mwh"])
         values["must_run"] = bool(self.must_run)
 
 

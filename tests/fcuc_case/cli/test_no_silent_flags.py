@@ -82,6 +82,13 @@ def test_a_skipped_day_is_told_of_and_so_is_a_chain_across_it(fcuc):
     assert "chain carries" not in fcuc("seasons", *SMALL, "--case", "plain", "--chained")[2]
 
 
+def test_a_resumed_run_still_tells_of_repairs(fcuc):
+    words = "--profiles", "holed.csv", "--gaps", "skip", "--estimator", "analytical", "--stop", 0
+    first = fcuc("sweep", *SMALL, *words)[1]
+    assert "Repaired: in holed.csv" in first
+    assert fcuc("sweep", *SMALL, *words)[1] == first
+
+
 @pytest.mark.parametrize(
     "words", ["study", "sweep", "simulate --case plain", "schedule --case plain --estimator paper"]
 )

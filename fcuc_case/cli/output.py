@@ -16,7 +16,7 @@ from rich.text import Text
 
 import fcuc_case as fc
 from fcuc_case.reporting import findings, tables
-from fcuc_case.reporting.words import Findings
+from fcuc_case.reporting.words import Findings, findings_in_currency, in_currency
 from fcuc_case.studies.batch import summary_table
 from fcuc_case.studies.comparison import held_out_scores
 
@@ -118,16 +118,17 @@ def _show(
     console = Console(markup=False, emoji=False, highlight=False)
     for shown in frames:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
-        for k, heading in enumerate(shown):
+        for k, column in enumerate(shown):
+            heading = in_currency(column, island)
             # Headings wrap; figures never do, nor are they cut short.
-            width = max(Text(word).cell_len for word in [*heading.split(), *shown[heading]])
+            width = max(Text(word).cell_len for word in [*heading.split(), *shown[column]])
             table.add_column(Text(heading), justify="right" if k else "left", width=width)
         for row in shown.to_numpy():
             table.add_row(*map(Text, row))
         console.print()
         Console(width=10_000).print(table)
     console.print()
-    for topic, text in said:
+    for topic, text in findings_in_currency(said, island):
         console.print(Text.assemble((f"{topic}. ", "bold"), text))
     for notice in findings.notices(island):
         console.print(notice)

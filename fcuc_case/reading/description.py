@@ -58,13 +58,14 @@ def describe_island(island: Island) -> str:
 
 def _units(island: Island) -> Iterator[str]:
     yield f"{counted(len(island.units), 'unit')}, capacity {island.column('p_max_mw').sum():g} MW"
+    currency = island.settings.currency
     width = max(map(len, island.names))
     for unit in island.units:
         facts = [f"{unit.p_min_mw:g} to {unit.p_max_mw:g} MW"]
         if island.settings.frequency_data:
             facts.append(f"{unit.base_mva:g} MVA, inertia {unit.inertia_s:g} s")
             facts.append(f"gain {unit.gain_pu:g}")
-        yield f"{unit.name:<{width}}  {', '.join([*facts, *_unit_options(unit)])}"
+        yield f"{unit.name:<{width}}  {', '.join([*facts, *_unit_options(unit, currency)])}"
     for place, words in _LIMIT_PLACES.items():
         names = [unit.name for unit in island.units if unit.governor_limit == place]
         if names and island.settings.frequency_data:
@@ -72,11 +73,11 @@ def _units(island: Island) -> Iterator[str]:
             yield f"the governor's limit sits {words}: {which}"
 
 
-def _unit_options(unit: Unit) -> Iterator[str]:
+def _unit_options(unit: Unit, currency: str) -> Iterator[str]:
     if unit.cost_curve:
         yield f"a cost curve of {counted(len(unit.cost_curve), 'point')}"
     else:
-        yield f"{unit.cost_eur_mwh:g} EUR/MWh"
+        yield f"{unit.cost_eur_mwh:g} {currency}/MWh"
     if unit.start_steps:
         yield counted(len(unit.start_steps), "start cost")
     if unit.start_limit_mw is not None:

@@ -29,6 +29,7 @@ _KEYS = (
     *asset_rules.OPERATION_RANGES,
     "running_start",
     "shedding",
+    "currency",
     "frequency_data",
 )
 _PATH_KEYS = (*TABLES, "pglib")

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from fcuc_case.learning.estimator import digest
 from fcuc_case.reporting.findings import notices
 from fcuc_case.reporting.style import render
-from fcuc_case.reporting.words import Findings
+from fcuc_case.reporting.words import Findings, findings_in_currency, in_currency
 from fcuc_case.storage.tables import table_to_csv
 from fcuc_case.system.island import Island
 
@@ -35,6 +35,9 @@ class Page:
     warnings: list[str] = field(default_factory=list)
     blocks: list[tuple[str, Any]] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.answer = findings_in_currency(self.answer, self.island)
+
     def heading(self, text: str) -> None:
         """Start a section."""
         self.blocks.append(("heading", text))
@@ -45,15 +48,26 @@ class Page:
 
     def findings(self, findings: Findings) -> None:
         """Add findings that the answer does not hold already."""
+        findings = findings_in_currency(findings, self.island)
         self.blocks.append(("findings", [one for one in findings if one not in self.answer]))
 
     def table(self, shown: pd.DataFrame) -> None:
         """Add a table of text."""
-        self.blocks.append(("table", (list(shown), shown.to_numpy().tolist())))
+        headings = [in_currency(heading, self.island) for heading in shown]
+        self.blocks.append(("table", (headings, shown.to_numpy().tolist())))
 
     def figure(self, name: str, caption: str, draw: Callable[[], Figure]) -> None:
         """Add a figure, and save it as a file too."""
-        png = self.files[f"figures/{name}.png"] = render(draw)
+
+        def labelled() -> Figure:
+            figure = draw()
+            for axes in figure.axes:
+                for label in (axes.xaxis.label, axes.yaxis.label):
+                    label.set_text(in_currency(label.get_text(), self.island))
+            return figure
+
+        png = self.files[f"figures/{name}.png"] = render(labelled)
+        caption = in_currency(caption, self.island)
         self.blocks.append(("figure", (base64.b64encode(png).decode(), caption)))
 
     def csv(self, name: str, table: pd.DataFrame, *, index: bool = False) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from fcuc_case.system.island import Island
 from fcuc_case.system.rules import listing
 
@@ -18,6 +20,16 @@ def against(cost_eur: float, base_eur: float) -> str:
         return "more than"
     word = "less" if cost_eur < base_eur else "more"
     return f"{abs(cost_eur - base_eur):,.0f} EUR ({abs(cost_eur / base_eur - 1):.2%}) {word} than"
+
+
+def in_currency(text: str, island: Island) -> str:
+    """Label money as the island does. Findings, headings and captions are all written in EUR."""
+    return re.sub(r"\bEUR\b", lambda _: island.settings.currency, text)
+
+
+def findings_in_currency(findings: Findings, island: Island) -> Findings:
+    """Label the money of each finding as the island does."""
+    return [(topic, in_currency(text, island)) for topic, text in findings]
 
 
 def borrows_relays(island: Island) -> bool:

@@ -151,6 +151,12 @@ def operation_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     yield from _truth_problems(values, "running_start")
     yield from _truth_problems(values, "frequency_data")
     yield from _choice_problems(values, "shedding", SHEDDINGS)
+    label = values.get("currency", "EUR")
+    if not (isinstance(label, str) and label.isprintable() and 1 <= len(label.strip()) <= 8):
+        yield (
+            "currency",
+            f'{reprlib.repr(label)} is no label. Give up to 8 characters, as in "USD".',
+        )
 
 
 def _truth_problems(values: Mapping[str, Any], key: str) -> Iterator[Problem]:

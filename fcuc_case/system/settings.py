@@ -95,6 +95,8 @@ class Settings:
     frequency_data : bool, default True
         False for a fleet whose inertia and governors are unknown. It has only the plain case,
         and nothing is simulated.
+    currency : str, default "EUR"
+        What reports call the money. Nothing is converted, and names keep their ``_eur``.
     """
 
     nominal_hz: float = 50.0
@@ -120,6 +122,7 @@ class Settings:
     min_inertia_mws: float = 0.0
     min_units_online: int = 0
     frequency_data: bool = True
+    currency: str = "EUR"
 
     def __post_init__(self) -> None:
         values = vars(self)

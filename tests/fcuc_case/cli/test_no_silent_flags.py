@@ -146,3 +146,21 @@ def test_a_case_i_that_the_relays_cannot_hold_is_not_just_called_cheaper(tmp_pat
     study = fc.study(island, dataset=data, rivals=False, runner=one_core)
     failures = study.simulations["I"].table["violations"]["relays"]
     assert f"{failures} of Case I's outages break" in dict(findings.of_study(study))["Saving"]
+
+
+def test_money_is_labelled_in_the_islands_currency(fcuc, tmp_path, monkeypatch):
+    (tmp_path / "small.toml").write_text('currency = "US$"\n' + SETTINGS)
+    labels = []
+
+    def read_labels(draw):
+        labels.extend(f"{axes.get_xlabel()} {axes.get_ylabel()}" for axes in draw().axes)
+        return b""
+
+    monkeypatch.setattr("fcuc_case.reporting.page.render", read_labels)
+    printed = fcuc("sweep", *SMALL, "--estimator", "analytical", "--stop", 20_000)[1]
+    page = (tmp_path / "results" / "sweep.html").read_text(encoding="utf-8")
+    for text in (printed, page, " ".join(labels), fcuc("check", *SMALL)[1]):
+        assert "US$" in text
+        assert "EUR" not in text
+    (tmp_path / "small.toml").write_text("currency = 3\n" + SETTINGS)
+    assert "3 is no label" in fcuc("check", *SMALL)[2]

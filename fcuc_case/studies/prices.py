@@ -114,7 +114,7 @@ def sweep(
         raise InputError(f"Give 1 to {MOST_PRICES:,} prices, each from 0 to 1e12 EUR/MW.")
     prices = sorted(set(given))
     if options.max_ufls is not None:
-        raise InputError("A sweep varies the price of shedding, so leave max_ufls out.")
+        raise InputError("A sweep varies the price of shedding, and has no cap. Drop max_ufls.")
     how = estimating(island, alone.days, ["III"], estimator, options, runner)
     if how.simulate:
         return _searched_sweep(how.task(alone, "III", options), prices, runner)

@@ -40,7 +40,7 @@ def test_a_users_own_model_is_matched_by_column_name(small_dataset, tmp_path):
 
 def test_models_that_cannot_be_used_are_refused(small_dataset):
     rows = small_dataset.outages
-    with pytest.raises(fc.InputError, match="columns are among rocof_hz_s"):
+    with pytest.raises(fc.InputError, match="columns are among lost_mw, rocof_hz_s"):
         fc.Estimator.from_model(LinearRegression().fit(rows[["point"]], rows.ufls_mw))
     with pytest.raises(fc.InputError, match="is a classifier"):
         fc.Estimator.from_model(LogisticRegression().fit(rows[["lost_mw"]], rows.ufls_mw > 0))

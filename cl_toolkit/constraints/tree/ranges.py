@@ -13,7 +13,7 @@ import numpy as np
 
 from cl_toolkit.constraints.tree.leaves import Leaves, Steps
 from cl_toolkit.constraints.tree.thresholds import Thresholds
-from cl_toolkit.formulation.affine import Indices
+from cl_toolkit.formulation.affine import Indices, Mask
 
 # The tighter rows grow with the square of a tree's leaves, so larger trees take the plain ones.
 MAX_TIGHT_LEAVES = 128
@@ -126,10 +126,40 @@ def _by_span(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
     start, end = np.unravel_index(pairs, shape)
 
     within = starts.reached[start] & ends.reached[end]
+    needed = ~_implied(ends.group[end], -starts.value[start], ends.value[end], within)
+    start = start[needed]
+    end = end[needed]
+    within = within[needed]
     first_leaf_of_group = first_leaf[_changes(spans.group)]
     members, offsets = _listed(within, first_leaf_of_group[ends.group[end]])
     end_threshold = np.where(ends.value[end] == no_end, OPEN, ends.value[end])
     return Ranges(-starts.value[start], end_threshold, members, offsets)
+
+
+def _implied(group: Indices, start: Indices, end: Indices, within: np.ndarray) -> Mask:
+    """Mark each range (s, t] whose leaves all lie within two others, (s, m] and (m, t].
+
+    Its row is the sum of theirs. Ranges of one group and start must stand together, by their end.
+    """
+    places = max(start.max(), end.max()) - OPEN + 1
+    shape = (group.max() + 1, places, places)
+
+    def key(group: Indices, start: Indices, end: Indices) -> Indices:
+        return np.ravel_multi_index((group, start - OPEN, end - OPEN), shape)
+
+    keys = key(group, start, end)
+    by_key = np.argsort(keys)
+    opens_run = _changes(group) | _changes(start)
+    implied = np.zeros(len(keys), dtype=bool)
+    whole = first = np.arange(len(keys))
+    while (has_shorter := ~opens_run[first]).any():
+        whole = whole[has_shorter]
+        first = first[has_shorter] - 1
+        wanted = key(group[whole], end[first], end[whole])
+        second = by_key[np.searchsorted(keys, wanted, sorter=by_key).clip(max=len(keys) - 1)]
+        covered = ((within[first] | within[second]) == within[whole]).all(axis=1)
+        implied[whole[covered & (keys[second] == wanted)]] = True
+    return implied
 
 
 def _spans(leaves: Leaves, steps: Steps, threshold: Indices, no_end: int) -> _Spans:

@@ -41,9 +41,17 @@ def test_each_range_lists_the_leaves_within_it(upper, whole):
         wanted = {(start, end) for start, end in spans.values() if start < end}
         wanted |= {(start, np.inf) for start, _ in spans.values()}
         wanted |= {(-1, end) for _, end in spans.values()}
-        for start, end in wanted - {(-1, np.inf)}:
-            within = [leaf for leaf, span in spans.items() if start <= span[0] and span[1] <= end]
-            expected.append((start, -1 if end == np.inf else end, sorted(within)))
+        within = {
+            (start, end): {leaf for leaf, (a, b) in spans.items() if start <= a and b <= end}
+            for start, end in wanted - {(-1, np.inf)}
+        }
+        for (start, end), inside in within.items():
+            halves = [((start, middle), (middle, end)) for middle, _ in within]
+            is_a_sum = any(
+                a in within and b in within and within[a] | within[b] == inside for a, b in halves
+            )
+            if not is_a_sum:
+                expected.append((start, -1 if end == np.inf else end, sorted(inside)))
 
     (found,) = ranges.of(leaves, thresholds)
     members = [part.tolist() for part in np.split(found.members, found.offsets[1:-1])]

@@ -7,6 +7,7 @@ outage that it is given:
 - ``model.bounds``: its bounds over all schedules.
 - ``model.terms``: its expression in the MILP's variables.
 - ``solving.patterns.lines``: its line in the lost output, once the commitment is fixed.
+- ``solving.patterns.shifts``: the same, with a battery's or the renewables' output left free.
 
 The quantities may be added, subtracted, and multiplied by a number.
 """
@@ -50,6 +51,9 @@ class Outage(Protocol):
     @property
     def storage_headroom_mw(self) -> Quantity:
         """What the surviving batteries can add."""
+
+    def own(self, per_asset: Floats) -> Any:
+        """Pick the constant of the asset that trips, as a plain number or array."""
 
     def surviving(self, per_asset: Floats) -> Quantity:
         """Sum a constant of each asset, never negative, over the survivors."""
@@ -97,6 +101,10 @@ class KnownOutages:
         room_mw = ceilings_mw(island, self.points) - self.points.dispatch_mw
         self.headroom_mw = self.surviving(room_mw)
         self.storage_headroom_mw = self.surviving(room_mw * by_asset(island, batteries=1.0))
+
+    def own(self, per_asset: Floats) -> Floats:
+        """Each asset's outage has its own column already."""
+        return per_asset
 
     def surviving(self, per_asset: Floats) -> Floats:
         """Sum over the survivors."""

@@ -7,12 +7,10 @@ expression and its line all follow from that function.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fcuc_case.arrays import Floats
 from fcuc_case.dynamics import analytical
 from fcuc_case.dynamics.outage import KnownOutages, Outage, Quantity, rocof_hz_s
 from fcuc_case.dynamics.points import OperatingPoints
@@ -62,13 +60,7 @@ def crowding_mw(outage: Outage) -> Quantity:
     It is negative while there is room to spare, and 0 for a battery or the plant.
     """
     knee_mw, loss_per_mw = reach(outage.island)
-    return (outage.lost_mw - _own(outage, knee_mw)) * _own(outage, loss_per_mw)
-
-
-def _own(outage: Outage, per_asset: Floats) -> Any:
-    """Take the constant of the asset that trips. Outages of all assets have a column for each."""
-    asset = getattr(outage, "asset", None)
-    return float(per_asset[asset]) if isinstance(asset, int | np.integer) else per_asset
+    return (outage.lost_mw - outage.own(knee_mw)) * outage.own(loss_per_mw)
 
 
 FEATURES: dict[str, Callable[[Outage], Quantity]] = {

@@ -101,6 +101,10 @@ class OutageBounds:
         most_mw = np.minimum(by_load_mw, by_range_mw + storage.most)
         return Interval(storage.least, np.maximum(most_mw, storage.least))
 
+    def own(self, per_asset: Floats) -> Floats:
+        """Each asset's outage has its own column already."""
+        return per_asset
+
     def surviving(self, per_asset: Floats) -> Interval:
         """Bound the units' part by two knapsacks. The other assets' part is known."""
         problem = self.problem

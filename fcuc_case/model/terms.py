@@ -80,21 +80,21 @@ class OutageTerms:
         return self.terms.problem.day.demand_mw[self.period]
 
     @property
-    def own(self) -> AssetTerms:
+    def tripped(self) -> AssetTerms:
         """The terms of the asset that trips."""
         return self.terms.assets[self.period][self.asset]
 
     @property
     def lost_mw(self) -> Expression:
         """What the asset supplied."""
-        return self.own.lost_mw
+        return self.tripped.lost_mw
 
     @property
     def headroom_mw(self) -> Expression:
         """The survivors' ceilings less their supply, which the balance gives."""
         ceiling_mw = pyo.quicksum(other.ceiling_mw for other in self._others().values())
         all_supply_mw = self.demand_mw - self.terms.model.renewables_mw[self.period + 1]
-        return ceiling_mw - (all_supply_mw - self.own.supply_mw)
+        return ceiling_mw - (all_supply_mw - self.tripped.supply_mw)
 
     @property
     def storage_headroom_mw(self) -> Expression:
@@ -105,6 +105,10 @@ class OutageTerms:
             for k, other in self._others().items()
             if columns.start <= k < columns.stop
         )
+
+    def own(self, per_asset: Floats) -> float:
+        """Pick the constant of the asset that trips."""
+        return float(per_asset[self.asset])
 
     def surviving(self, per_asset: Floats) -> Expression:
         """Sum over the survivors."""
@@ -131,7 +135,7 @@ class OutageTerms:
         block.product = product = pyo.Var(list(weights), bounds=(0, top))
         lost = self.lost_mw
         block.definition = pyo.Constraint(expr=dot(weights.values(), product.values()) == lost)
-        block.only_online = pyo.Constraint(expr=ratio <= top * self.own.online)
+        block.only_online = pyo.Constraint(expr=ratio <= top * self.tripped.online)
         block.products = pyo.ConstraintList()
         for name in weights:
             block.products.add(product[name] <= top * online[name])

@@ -76,6 +76,10 @@ class PatternOutages:
         is_battery = fleet.by_asset(self.island, batteries=1.0)
         return self.surviving(self.problem.swing_mw.most[self.periods] * is_battery)
 
+    def own(self, per_asset: Floats) -> Floats:
+        """Each asset's outage has its own column already."""
+        return per_asset
+
     def surviving(self, per_asset: Floats) -> Line:
         """Sum over the survivors."""
         return Line(fleet.surviving(self.online, per_asset))

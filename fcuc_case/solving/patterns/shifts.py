@@ -94,6 +94,10 @@ class OpenOutages:
             per_shift=_per_shift(renewables=0.0, output=cycles - 1, ceiling=1 - cycles),
         )
 
+    def own(self, per_asset: Floats) -> Floats:
+        """Each asset's outage has its own column already."""
+        return per_asset
+
     def surviving(self, per_asset: Floats) -> Plane:
         """Sum over the survivors."""
         return Plane(fleet.surviving(self.online, per_asset))

@@ -1,17 +1,13 @@
 """Every method reaches the optimum of the bare model, which the audit then checks."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import fcuc_case as fc
-from fcuc_case.model.definition import define
-from fcuc_case.scheduling.day import Task
-from fcuc_case.solving.milp.program import Program
-from fcuc_case.solving.outcome import Effort
 from tests.fcuc_case.islands import day, real_world, state_tobit, tobit, unit
+from tests.fcuc_case.optima import bare_optimum, optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
 
@@ -19,20 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
 @pytest.fixture(autouse=True)
 def no_diagnosis(monkeypatch):
     monkeypatch.setattr("fcuc_case.scheduling.day.explain", lambda *given: "infeasible")
-
-
-def optimum(island, case, estimator, **options):
-    try:
-        found = fc.schedule(island, None, case, estimator, options=fc.Options(gap=1e-7, **options))
-    except fc.InfeasibleError:
-        return math.inf
-    assert found.status == "optimal"
-    return found.objective_eur
-
-
-def bare_optimum(island, case, estimator, **options):
-    problem = Task(island, case, estimator, fc.Options(**options)).problem
-    return Program(define(problem)).solve(Effort(gap=1e-7)).objective_eur
 
 
 def job(seed, **kind):

@@ -8,29 +8,11 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 import fcuc_case as fc
 from fcuc_case.learning.catalogue import NAMES
-from fcuc_case.model.definition import define
-from fcuc_case.scheduling.day import Task
-from fcuc_case.solving.milp.program import Program
-from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns import method as pattern_method
 from tests.fcuc_case.islands import day, hours, random_island, tobit, unit
+from tests.fcuc_case.optima import bare_optimum, optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
-
-
-def optimum(island, case, estimator, **options):
-    try:
-        found = fc.schedule(island, None, case, estimator, options=fc.Options(gap=1e-7, **options))
-    except fc.InfeasibleError:
-        return math.inf
-    assert found.status == "optimal"
-    return found.objective_eur
-
-
-def bare_optimum(island, case, estimator, **options):
-    """Solve the general model with no start and no cut, so that patterns play no part."""
-    problem = Task(island, case, estimator, fc.Options(**options)).problem
-    return Program(define(problem)).solve(Effort(gap=1e-7)).objective_eur
 
 
 @pytest.mark.parametrize("seed", range(36))

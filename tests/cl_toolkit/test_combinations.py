@@ -8,7 +8,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, TargetEncoder
+from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder
 
 import cl_toolkit as cl
 from tests.cl_toolkit.solvers import Cvxpy, Highs, MathOpt, Pulp
@@ -25,7 +25,7 @@ def fitted(encoder, last, target=SALES):
 
 
 LOGISTIC = fitted(OneHotEncoder(), LogisticRegression())
-FOREST = fitted(TargetEncoder(), RandomForestClassifier(3, max_depth=4, random_state=0))
+FOREST = fitted(OrdinalEncoder(), RandomForestClassifier(3, max_depth=4, random_state=0))
 
 
 def shops(solver):

@@ -15,30 +15,17 @@ from numba.core import event
 
 from fcuc_case.errors import FcucWarning
 
-_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime no references are counted, which is most of a small function's code.
-_BARE = {**_LEAN, "_nrt": False}
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
-    return _cached(function, _LEAN)
-
-
-def bare_kernel(function: Callable[..., Any]) -> Any:
-    """Compile a kernel that makes and returns no array. It compiles and runs faster."""
-    return _cached(function, _BARE)
-
+# So compiled code can neither make nor return an array: Python makes them, and passes them in.
+_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 helper = njit(no_cpython_wrapper=True, **_LEAN)
 """For a function that only compiled code calls."""
 
-bare_helper = njit(no_cpython_wrapper=True, **_BARE)
-"""For a helper that makes and returns no array."""
 
-
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    compiled = njit(nogil=True, **options)(function)
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep it in Numba's cache."""
+    compiled = njit(nogil=True, **_LEAN)(function)
     try:
         compiled.enable_caching()
     except (RuntimeError, OSError):

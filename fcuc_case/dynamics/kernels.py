@@ -11,7 +11,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 from fcuc_case.dynamics.sfr import Records, Responders, Sfr
 
 TOLERANCE_MW = 1e-3
@@ -67,7 +67,7 @@ class _Swing(NamedTuple):
     earlier_support_mw: float
 
 
-@bare_helper
+@helper
 def _trip(sfr: Sfr, fleet: Responders, states: States, point: int, lost: int) -> _Trip:
     """Mark the survivors of one outage, and set their limits."""
     for group in fleet:
@@ -86,7 +86,7 @@ def _trip(sfr: Sfr, fleet: Responders, states: States, point: int, lost: int) ->
     return _Trip(lost_mw, demand_mw, mass_mws_hz, sfr.damping_per_hz * demand_mw)
 
 
-@bare_helper
+@helper
 def _at_rest(fleet: Responders) -> _Swing:
     for group in fleet:
         for k in range(len(group)):
@@ -95,7 +95,7 @@ def _at_rest(fleet: Responders) -> _Swing:
     return _Swing(0.0, 0.0, 0.0)
 
 
-@bare_helper
+@helper
 def _steady_support_mw(fleet: Responders, trip: _Trip, fall_hz: float) -> float:
     """Return what the survivors and the load give in the end, if the fall stays at this."""
     support_mw = trip.damping_mw_hz * fall_hz
@@ -107,17 +107,17 @@ def _steady_support_mw(fleet: Responders, trip: _Trip, fall_hz: float) -> float:
     return support_mw
 
 
-@bare_helper
+@helper
 def _limited(one: Any, answer_mw: float) -> float:
     return min(max(answer_mw, one.down_mw), one.up_mw)
 
 
-@bare_helper
+@helper
 def _sensed_hz(converter: Any, fall_hz: float) -> float:
     return fall_hz - min(max(fall_hz, -converter.deadband_hz), converter.deadband_hz)
 
 
-@bare_helper
+@helper
 def _step_converters(converters: Records, old_hz: float, free_hz: float, hz_mw: float) -> float:
     """Solve ``fall = free_hz - hz_mw * answer(fall)``, and return the converters' answer.
 
@@ -154,7 +154,7 @@ def _step_converters(converters: Records, old_hz: float, free_hz: float, hz_mw: 
     return answer_mw
 
 
-@bare_helper
+@helper
 def _advance(
     fleet: Responders, trip: _Trip, swing: _Swing, deficit_mw: float, step_s: float
 ) -> _Swing:
@@ -188,7 +188,7 @@ def _advance(
     return _Swing(fall_hz, support_mw, swing.support_mw)
 
 
-@bare_helper
+@helper
 def _share_beyond(old_hz: float, new_hz: float, level_hz: float) -> float:
     """Return the share of a step that is spent beyond a level."""
     high_hz = max(old_hz, new_hz)
@@ -198,13 +198,13 @@ def _share_beyond(old_hz: float, new_hz: float, level_hz: float) -> float:
     return 1.0 if low_hz >= level_hz else (high_hz - level_hz) / (high_hz - low_hz)
 
 
-@bare_helper
+@helper
 def _share_after(step: int, step_s: float, event_s: float) -> float:
     """Return the share of a step that lies after an event."""
     return min(max(step + 1.0 - event_s / step_s, 0.0), 1.0)
 
 
-@bare_helper
+@helper
 def _is_safe(sfr: Sfr, fleet: Responders, trip: _Trip, shed_mw: float, span: _Span) -> bool:
     """Check the criterion, over the whole horizon or over the first swing alone.
 
@@ -229,7 +229,7 @@ def _is_safe(sfr: Sfr, fleet: Responders, trip: _Trip, shed_mw: float, span: _Sp
     return True
 
 
-@bare_kernel
+@kernel
 def least_shedding(
     sfr: Sfr, fleet: Responders, states: States, shed_mw: Floats, holds: Bools
 ) -> None:
@@ -266,7 +266,7 @@ def least_shedding(
             holds[point, asset] = safe
 
 
-@bare_helper
+@helper
 def _time_stage(stage: Any, old_hz: float, new_hz: float, step_s: float) -> float:
     """Run a stage's timers over a step. Return how long ago it tripped: negative if it has not."""
     rate_hz_s = (new_hz - old_hz) / step_s
@@ -285,7 +285,7 @@ def _time_stage(stage: Any, old_hz: float, new_hz: float, step_s: float) -> floa
     return overdue_s
 
 
-@bare_helper
+@helper
 def _follow_one(
     sfr: Sfr, fleet: Responders, trip: _Trip, stages: Records, log: Log, row: int
 ) -> None:
@@ -345,7 +345,7 @@ def _follow_one(
         falls_freely = not recovers and step * step_s >= last_shed_s
 
 
-@bare_kernel
+@kernel
 def follow(sfr: Sfr, fleet: Responders, states: States, stages: Records, log: Log) -> None:
     """Simulate each outage under the relay stages, and the shedding that its outcome holds."""
     row = 0

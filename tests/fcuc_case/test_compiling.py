@@ -7,7 +7,7 @@ import fcuc_case as fc
 from fcuc_case import compiling
 
 
-@pytest.mark.parametrize("decorator", ["kernel", "bare_kernel"])
+@pytest.mark.parametrize("decorator", ["kernel", "kernel"])
 def test_kernels_run_where_no_folder_can_be_written(tmp_path, monkeypatch, decorator):
     def refuse(self):
         raise PermissionError

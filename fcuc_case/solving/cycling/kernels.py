@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_kernel
+from fcuc_case.compiling import kernel
 from fcuc_case.solving.patterns.partials import Moves, Partials, Switching, admit
 
 
@@ -32,7 +32,7 @@ class Target(NamedTuple):
     leaving_eur: Floats
 
 
-@bare_kernel
+@kernel
 def switch_cheapest(moves_eur: Floats, values_eur: Floats, least_eur: Floats) -> None:
     """``least[a, node] = min over b of moves[a, b] + values[b, node]``."""
     for a in range(moves_eur.shape[0]):
@@ -42,7 +42,7 @@ def switch_cheapest(moves_eur: Floats, values_eur: Floats, least_eur: Floats) ->
                 least_eur[a, node] = min(least_eur[a, node], move_eur + values_eur[b, node])
 
 
-@bare_kernel
+@kernel
 def step_back(rungs: Rungs, arcs_eur: Floats, after_eur: Floats, before_eur: Floats) -> None:
     """For each pattern and node, find the cheapest arc and the cost after it."""
     nodes = len(rungs.band)
@@ -57,7 +57,7 @@ def step_back(rungs: Rungs, arcs_eur: Floats, after_eur: Floats, before_eur: Flo
                 before_eur[row, old] = min(before_eur[row, old], arc_eur + later_eur)
 
 
-@bare_kernel
+@kernel
 def step_on(
     rungs: Rungs,
     arcs_eur: Floats,
@@ -80,7 +80,7 @@ def step_on(
                 around_eur[arc] = min(around_eur[arc], earlier_eur + after_eur[row, new])
 
 
-@bare_kernel
+@kernel
 def enter(
     rules: Switching, moves: Moves, nodes: Ints, target: Target, limit_eur: float, kept: Partials
 ) -> int:
@@ -106,7 +106,7 @@ def enter(
     return int(count)
 
 
-@bare_kernel
+@kernel
 def cross(
     rules: Switching,
     rungs: Rungs,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 from fcuc_case.solving.lagrangian.periods import CEILING, FLOOR, FREE, LINE, MASS, Periods
 
 # A pattern that breaks a rule costs this, and as much again for each MW that it is off by.
@@ -64,7 +64,7 @@ def new_work(periods: Periods) -> Work:
     )
 
 
-@bare_helper
+@helper
 def fill_curve(
     periods: Periods, t: int, k: int, box: Floats, total_mw: float, curves: Curves
 ) -> float:
@@ -117,7 +117,7 @@ def fill_curve(
     return short_mw
 
 
-@bare_helper
+@helper
 def pattern_eur(periods: Periods, t: int, online: Ints, work: Work) -> float:
     """Dispatch a pattern at the least total that it may have."""
     box = work.box
@@ -168,7 +168,7 @@ def pattern_eur(periods: Periods, t: int, online: Ints, work: Work) -> float:
     return cost_eur
 
 
-@bare_helper
+@helper
 def _reach(work: Work, k: int, corner: int) -> None:
     """Bring an asset to a corner of its curve."""
     curves = work.curves
@@ -179,7 +179,7 @@ def _reach(work: Work, k: int, corner: int) -> None:
         work.next_eur_mw[k] = (curves.eur[k, corner + 1] - curves.eur[k, corner]) / run_mw
 
 
-@bare_kernel
+@kernel
 def pattern_costs(
     periods: Periods, times: Ints, online: Ints, costs_eur: Floats, work: Work
 ) -> None:
@@ -188,7 +188,7 @@ def pattern_costs(
         costs_eur[row] = pattern_eur(periods, times[row], online[row], work)
 
 
-@bare_kernel
+@kernel
 def descend_all(
     periods: Periods,
     times: Ints,
@@ -205,7 +205,7 @@ def descend_all(
         )
 
 
-@bare_helper
+@helper
 def _descend(
     periods: Periods, t: int, status: Ints, prices_eur: Floats, online: Ints, work: Work
 ) -> float:
@@ -258,7 +258,7 @@ def _descend(
         cost_eur = pattern_eur(periods, t, online, work)
 
 
-@bare_helper
+@helper
 def _fill_alone(periods: Periods, t: int, online: Ints, work: Work) -> float:
     """Write each asset's least cost net of its energy's worth; return the pattern's bound."""
     eur_mw = max(work.marginal_eur_mw[0], 0.0)

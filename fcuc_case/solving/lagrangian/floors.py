@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 from fcuc_case.solving.lagrangian.costing import (
     BROKEN_EUR,
     LEAST,
@@ -36,7 +36,7 @@ _LARGE_SHARE = 0.7
 _FAINT = 0.01
 
 
-@bare_kernel
+@kernel
 def prove_floor(
     periods: Periods,
     t: int,
@@ -111,7 +111,7 @@ def prove_floor(
     return min(net_eur, dropped_eur, open_eur), cost_eur
 
 
-@bare_helper
+@helper
 def _net_eur(cost_eur: float, prices_eur: Floats, online: Ints) -> float:
     if cost_eur >= BROKEN_EUR:
         return np.inf
@@ -120,7 +120,7 @@ def _net_eur(cost_eur: float, prices_eur: Floats, online: Ints) -> float:
     return cost_eur
 
 
-@bare_helper
+@helper
 def _tighten(periods: Periods, t: int, status: Ints, box: Floats, curves: Curves) -> float:
     """Narrow a node's box and write its curves. Return its least total, or NaN if it is empty."""
     for j in range(box.shape[1]):
@@ -158,7 +158,7 @@ def _tighten(periods: Periods, t: int, status: Ints, box: Floats, curves: Curves
     return total_mw if fits else np.nan
 
 
-@bare_helper
+@helper
 def _fix_by_reduced_cost(status: Ints, dual: Dual, bound_eur: float, cutoff_eur: float) -> float:
     """Decide the units whose other state is past the cutoff; return the least such bound."""
     dropped_eur = np.inf
@@ -170,7 +170,7 @@ def _fix_by_reduced_cost(status: Ints, dual: Dual, bound_eur: float, cutoff_eur:
     return dropped_eur
 
 
-@bare_helper
+@helper
 def _round(periods: Periods, t: int, status: Ints, dual: Dual, pattern: Ints) -> int:
     """Round the relaxation to a pattern. Return the free unit to branch on, or -1."""
     largest_mw = _largest_mw(periods, t, status)
@@ -189,7 +189,7 @@ def _round(periods: Periods, t: int, status: Ints, dual: Dual, pattern: Ints) ->
     return unit
 
 
-@bare_helper
+@helper
 def _largest_mw(periods: Periods, t: int, status: Ints) -> float:
     """Return the largest ceiling of the assets that are sure to be online."""
     largest_mw = 0.0
@@ -199,7 +199,7 @@ def _largest_mw(periods: Periods, t: int, status: Ints) -> float:
     return largest_mw
 
 
-@bare_helper
+@helper
 def _split(
     periods: Periods,
     t: int,
@@ -232,7 +232,7 @@ def _split(
                 tree.status[node, k] = OFF
 
 
-@bare_helper
+@helper
 def _widest(
     periods: Periods,
     t: int,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper
+from fcuc_case.compiling import helper
 from fcuc_case.solving.lagrangian.costing import (
     LEAST,
     MOST,
@@ -55,7 +55,7 @@ def new_search(periods: Periods, nodes: int) -> Search:
     return Search(tree, new_dual(periods), new_work(periods), new_curves(periods), trial)
 
 
-@bare_helper
+@helper
 def push(tree: Tree, size: int) -> int:
     """Take the slot after the heap into it; return the new size."""
     order = tree.order
@@ -67,7 +67,7 @@ def push(tree: Tree, size: int) -> int:
     return size + 1
 
 
-@bare_helper
+@helper
 def pop(tree: Tree, size: int) -> int:
     """Move the slot of the least bound to just after the heap; return the new size."""
     order = tree.order
@@ -85,7 +85,7 @@ def pop(tree: Tree, size: int) -> int:
     return size
 
 
-@bare_helper
+@helper
 def copy_node(tree: Tree, node: int, other: int) -> None:
     """Copy one slot to another."""
     tree.bound_eur[other] = tree.bound_eur[node]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper
+from fcuc_case.compiling import helper
 from fcuc_case.solving.lagrangian.costing import LEAST, MOST, Curves
 from fcuc_case.solving.lagrangian.periods import CEILING, OFF, ON, Periods
 
@@ -52,7 +52,7 @@ def new_dual(periods: Periods) -> Dual:
     )
 
 
-@bare_helper
+@helper
 def relaxed_eur(curves: Curves, k: int, eur_mw: float) -> tuple[float, float]:
     """Return an online asset's least cost net of its energy's worth, and its output at that."""
     least_eur = np.inf
@@ -65,7 +65,7 @@ def relaxed_eur(curves: Curves, k: int, eur_mw: float) -> tuple[float, float]:
     return least_eur, at_mw
 
 
-@bare_helper
+@helper
 def raise_bound(
     periods: Periods,
     t: int,
@@ -103,7 +103,7 @@ def raise_bound(
     return best_eur
 
 
-@bare_helper
+@helper
 def _first_ellipsoid(periods: Periods, t: int, multipliers: Floats, dual: Dual) -> None:
     """Scale each multiplier by what the whole fleet costs for each unit of its row."""
     fleet_eur = 1.0
@@ -120,7 +120,7 @@ def _first_ellipsoid(periods: Periods, t: int, multipliers: Floats, dual: Dual) 
         dual.shape[i, i] = (_REACH * fleet_eur / size) ** 2 if size else 0.0
 
 
-@bare_helper
+@helper
 def _evaluate(
     periods: Periods,
     t: int,
@@ -155,7 +155,7 @@ def _evaluate(
     return value_eur
 
 
-@bare_helper
+@helper
 def _cut(dual: Dual, below_eur: float) -> float:
     """Keep the part of the ellipsoid that may beat the best bound; return by how much it may."""
     rows = len(dual.centre)

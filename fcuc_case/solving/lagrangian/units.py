@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_kernel
+from fcuc_case.compiling import kernel
 from fcuc_case.model.problem import Problem
 from fcuc_case.solving.lagrangian.periods import FREE
 from fcuc_case.system.costs import coldest_after_h, rested_h, start_cost_eur
@@ -92,7 +92,7 @@ def cheapest_runs(moves: Moves, status: Ints, prices_eur: Floats) -> Runs:
     return runs
 
 
-@bare_kernel
+@kernel
 def _fill_runs(moves: Moves, status: Ints, prices_eur: Floats, runs: Runs) -> None:
     periods, assets = status.shape
     for k in range(assets):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 
 # Far under the audit's tolerances, and far over rounding.
 _SLACK_MW = 1e-8
@@ -112,7 +112,7 @@ def _room(estimates: Estimates, costs: Costs, assets: int) -> _Work:
     )
 
 
-@bare_kernel
+@kernel
 def _fill_hulls(
     groups: Ints, estimates: Estimates, costs: Costs, work: _Work, hulls: Hulls
 ) -> None:
@@ -126,7 +126,7 @@ def _fill_hulls(
             hulls.eur[k, corner] = work.hull_eur[0, corner]
 
 
-@bare_kernel
+@kernel
 def _dispatch_all(
     counts: Ints,
     estimates: Estimates,
@@ -159,7 +159,7 @@ def _dispatch_all(
             result.cost_eur[row] = _search(work, online, least_mw[row], most_mw[row], best_mw)
 
 
-@bare_helper
+@helper
 def _add_segments(
     estimates: Estimates, k: int, costs: Costs, g: int, work: _Work, segments: int
 ) -> int:
@@ -200,7 +200,7 @@ def _add_segments(
     return segments
 
 
-@bare_helper
+@helper
 def _search(work: _Work, online: int, least_mw: float, most_mw: float, best_mw: Floats) -> float:
     """Minimise the sum of the assets' costs, depth first.
 
@@ -240,7 +240,7 @@ def _search(work: _Work, online: int, least_mw: float, most_mw: float, best_mw: 
     return best_eur
 
 
-@bare_helper
+@helper
 def _envelope(work: _Work, depth: int, asset: int) -> None:
     """Write the lower convex hull of an asset's run of segments."""
     corners = 0
@@ -266,7 +266,7 @@ def _envelope(work: _Work, depth: int, asset: int) -> None:
     work.reached[asset] = 0
 
 
-@bare_helper
+@helper
 def _merit_order(
     work: _Work, online: int, least_mw: float, most_mw: float
 ) -> tuple[float, int, float, float]:
@@ -305,7 +305,7 @@ def _merit_order(
         work.reached[cheapest] = corner + 1
 
 
-@bare_helper
+@helper
 def _cut(work: _Work, depth: int, asset: int, mw: float, eur: float) -> int:
     """Return the segment after which to split a run, or -1 if the point is on the true cost."""
     first = work.first[depth, asset]

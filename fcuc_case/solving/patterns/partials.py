@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 
 # Hours are sums of steps, so they can fall just short of a threshold that they meet.
 _SLACK_H = 1e-9
@@ -61,14 +61,14 @@ class Partials(NamedTuple):
         return Partials._make(column[:count] for column in self)
 
 
-@bare_helper
+@helper
 def _start_eur(rules: Switching, g: int, off_h: float) -> float:
     if off_h >= rules.cold_after_h[g] - _SLACK_H:
         return rules.cold_eur[g]
     return rules.hot_eur[g] + rules.warming_eur_h[g] * max(off_h - 1.0, 0.0)
 
 
-@bare_kernel
+@kernel
 def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> float:
     """Bring a group to a count of online units; return the cost, infinite if it is not allowed.
 
@@ -99,7 +99,7 @@ def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> f
     return cost_eur if change == 0 else np.inf
 
 
-@bare_kernel
+@kernel
 def fill_moves(rules: Switching, states: Floats, moves: Moves) -> None:
     """Work out the cost and the sorted states of each move."""
     for partial in range(len(states)):
@@ -114,7 +114,7 @@ def fill_moves(rules: Switching, states: Floats, moves: Moves) -> None:
                         k -= 1
 
 
-@bare_helper
+@helper
 def dominates(rules: Switching, states: Floats, one: int, other: int, lead_eur: float) -> bool:
     """Tell whether one partial schedule, cheaper by a lead in the same pattern, always wins."""
     for g in range(len(rules.min_up_h)):
@@ -137,7 +137,7 @@ def dominates(rules: Switching, states: Floats, one: int, other: int, lead_eur: 
     return True
 
 
-@bare_helper
+@helper
 def _copy(kept: Partials, source: int, to: int) -> None:
     """Move a partial schedule among those of one pattern."""
     kept.spent_eur[to] = kept.spent_eur[source]
@@ -146,7 +146,7 @@ def _copy(kept: Partials, source: int, to: int) -> None:
         kept.states[to, k] = kept.states[source, k]
 
 
-@bare_helper
+@helper
 def admit(rules: Switching, kept: Partials, first_rival: int, new: int, margin_eur: float) -> int:
     """Hold the last partial schedule against its rivals, which stand before it; count the kept.
 
@@ -170,7 +170,7 @@ def admit(rules: Switching, kept: Partials, first_rival: int, new: int, margin_e
     return new + 1
 
 
-@bare_kernel
+@kernel
 def extend(
     rules: Switching,
     moves: Moves,

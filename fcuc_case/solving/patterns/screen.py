@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule
@@ -121,7 +121,7 @@ def _blocks(problem: Problem, grid: Grid) -> _Blocks:
     )
 
 
-@bare_kernel
+@kernel
 def _fill(
     free: Ints,
     settled: Ints,
@@ -144,7 +144,7 @@ def _fill(
                 counts[g] = settled[t, g]
 
 
-@bare_helper
+@helper
 def _cost_eur(t: int, counts: Ints, groups: _Groups, needs: _Needs, blocks: _Blocks) -> float:
     """Dispatch one pattern in merit order, at the least total that it may have."""
     low_mw = floor_mw = ceiling_mw = held_mw = cost_eur = 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.compiling import bare_kernel
+from fcuc_case.compiling import kernel
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.grid import Grid
@@ -224,7 +224,7 @@ class Search:
         return values_eur
 
 
-@bare_kernel
+@kernel
 def _spread_along(values_eur: Floats, rise_eur: float, fall_eur: float) -> None:
     """Take the cheapest move along the middle axis, which counts one group's units."""
     outer, counts, inner = values_eur.shape

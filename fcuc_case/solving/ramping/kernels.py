@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import bare_helper, bare_kernel
+from fcuc_case.compiling import helper, kernel
 from fcuc_case.solving.patterns.partials import Moves, Partials, Switching, admit
 
 # Far under the audit's tolerance, and far over rounding.
@@ -65,7 +65,7 @@ class Parents(NamedTuple):
     moves: Moves
 
 
-@bare_helper
+@helper
 def _dispatch_eur(merit: Merit, row: int, limits: Limits, held: int) -> float:
     """Load a pattern in merit order, with the first ``held`` of the list kept to their limits."""
     for k in range(held):
@@ -92,7 +92,7 @@ def _dispatch_eur(merit: Merit, row: int, limits: Limits, held: int) -> float:
     return cost_eur if total_mw >= merit.needed_mw[row] - _SLACK_MW else np.inf
 
 
-@bare_kernel
+@kernel
 def fill_switching(
     merit: Merit, other_counts: Ints, at_switch_mw: Floats, limits: Limits, costs_eur: Floats
 ) -> None:
@@ -108,7 +108,7 @@ def fill_switching(
             costs_eur[row, other] = _dispatch_eur(merit, np.int64(row), limits, held)
 
 
-@bare_helper
+@helper
 def _period_eur(
     rules: Switching, merit: Merit, row: int, states: Floats, next_counts: Ints, limits: Limits
 ) -> float:
@@ -132,7 +132,7 @@ def _period_eur(
     return _dispatch_eur(merit, row, limits, held)
 
 
-@bare_kernel
+@kernel
 def fill_own(
     rules: Switching, merit: Merit, partials: Partials, limits: Limits, own_eur: Floats
 ) -> None:
@@ -142,7 +142,7 @@ def fill_own(
         own_eur[k] = _period_eur(rules, merit, row, partials.states[k], merit.counts[row], limits)
 
 
-@bare_kernel
+@kernel
 def extend(
     rules: Switching,
     step: Step,

@@ -7,8 +7,7 @@ import fcuc_case as fc
 from fcuc_case import compiling
 
 
-@pytest.mark.parametrize("decorator", ["kernel", "kernel"])
-def test_kernels_run_where_no_folder_can_be_written(tmp_path, monkeypatch, decorator):
+def test_kernels_run_where_no_folder_can_be_written(tmp_path, monkeypatch):
     def refuse(self):
         raise PermissionError
 
@@ -19,5 +18,5 @@ def test_kernels_run_where_no_folder_can_be_written(tmp_path, monkeypatch, decor
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     with pytest.warns(fc.FcucWarning, match="NUMBA_CACHE_DIR"):
-        double = getattr(compiling, decorator)(module.double)
+        double = compiling.kernel(module.double)
     assert double(21) == 42

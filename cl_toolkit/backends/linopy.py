@@ -225,7 +225,9 @@ class LinopyBackend(base.Backend):
             return None  # a variable in no row has no value, and linopy would take it for 0
         source = expression.source
         if id(source) not in self._values:
-            self._values[id(source)] = source.solution.transpose(*_dims(source)).values.ravel()
+            # A slice of a variable that was taken before the solve has no solution of its own.
+            solvable = source.to_linexpr() if isinstance(source, linopy.Variable) else source
+            self._values[id(source)] = solvable.solution.transpose(*_dims(source)).values.ravel()
         value = self._values[id(source)][expression.place]
         return None if np.isnan(value) else value
 

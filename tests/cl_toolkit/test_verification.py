@@ -142,3 +142,17 @@ def test_only_mathopt_takes_a_result():
         embedding.verify(result=object())
     with pytest.raises(cl.InputError, match=r"verify\(result="):
         embedding.verify(object())
+
+
+def test_slices_of_a_linopy_variable_verify():
+    linopy = pytest.importorskip("linopy")
+    model = linopy.Model()
+    coords = [pd.RangeIndex(3, name="hour"), pd.Index(["a", "b"], name="unit")]
+    x = model.add_variables(0, 1, coords=coords)
+    line = cl.LinearConstraint([2.0, -1.0], 0.0, feature_names=["a", "b"])
+    handle = cl.embed(model, line, {name: x.sel(unit=name, drop=True) for name in "ab"})
+    model.add_objective(handle.output.sum())
+    model.solve("highs", io_api="direct", output_flag=False)
+    checked = handle.verify()
+    assert checked.passed
+    assert checked.predicted.ravel().tolist() == [-1, -1, -1]

@@ -40,7 +40,7 @@ _ROCOF_SLACK = 1.001
 _UNPROVEN = {
     "time limit": ("Stopped early", "hit the time limit"),
     "interrupted": ("Interrupted", "were stopped by Ctrl-C"),
-    "search ended": ("Not proven", "are searches against the simulator"),
+    "search ended": ("Not proven", "are searches that ended without a proof"),
 }
 
 

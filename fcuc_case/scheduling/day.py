@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 
 from fcuc_case.errors import InfeasibleError, SolverError
+from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.scheduling.clock import Clocked
 from fcuc_case.scheduling.diagnosis import check_capacity, explain
 from fcuc_case.scheduling.finishing import Solved, finish
@@ -14,8 +15,12 @@ from fcuc_case.scheduling.searching import search_day
 from fcuc_case.scheduling.task import CASES, PLAIN, Options, Task, check_case
 from fcuc_case.solving.methods import choose_method, solve
 from fcuc_case.solving.outcome import Status
+from fcuc_case.solving.patterns.support import needs_ladder
 
 __all__ = ["CASES", "PLAIN", "Options", "Task", "check_case", "solve_day"]
+
+# A solve that is short of time stops with a little to spare. With more left, it chose to stop.
+_EARLY = 0.5
 
 
 def solve_day(task: Task) -> Schedule:
@@ -61,7 +66,15 @@ def _solve(task: Task, effort: Clocked) -> Solved:
             f"The method {method} found no schedule for {problem.day.name}, Case {task.case}, in "
             f"{seconds:.0f} s. Raise --time-limit, or use --method auto."
         )
-    return Solved(found, method, seconds, "interrupted" if effort.interrupted else "time limit")
+    return Solved(found, method, seconds, _why_unproven(problem, effort))
+
+
+def _why_unproven(problem: Problem, effort: Clocked) -> str:
+    """Name the status of a solve, should its gap be left open."""
+    if effort.interrupted:
+        return "interrupted"
+    may_end_early = needs_ladder(problem) or Rule.EXTENSION in problem.rules
+    return "search ended" if may_end_early and effort.share_used() < _EARLY else "time limit"
 
 
 def _warned(schedule: Schedule, warning: str) -> Schedule:

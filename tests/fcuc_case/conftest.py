@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 import fcuc_case as fc
@@ -33,3 +35,12 @@ def whole_dataset(island):
 @pytest.fixture(scope="session")
 def one_core():
     return fc.Runner(jobs=1)
+
+
+@pytest.fixture
+def long_at_once(monkeypatch):
+    """Let any solve hear Ctrl-C, even in a background job, which starts with it ignored."""
+    monkeypatch.setattr("fcuc_case.solving.watch.QUIET_S", 0.0)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)

@@ -14,7 +14,6 @@ import fcuc_case as fc
 from fcuc_case.dynamics.labels import simulated_shedding, with_shedding
 from fcuc_case.scheduling.audit import audit
 from fcuc_case.scheduling.clock import Clocked
-from fcuc_case.solving import watch
 from fcuc_case.solving.methods import solve
 from fcuc_case.solving.simulated import planner, table
 from fcuc_case.studies.days import build_model
@@ -255,11 +254,11 @@ def test_the_curve_and_the_sweep_follow_brute_force(small, every_day, one_core):
         assert row["objective_eur"] <= 1.005 * least_eur
 
 
+@pytest.mark.usefixtures("long_at_once")
 def test_ctrl_c_keeps_the_best_so_far_but_ends_a_batch(small, one_core, monkeypatch, tmp_path):
     def press(*_):
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(watch, "QUIET_S", 0.0)
     monkeypatch.setattr(table.Table, "explore", press)
     found = search(small)
     assert found.status == "interrupted"
@@ -269,13 +268,13 @@ def test_ctrl_c_keeps_the_best_so_far_but_ends_a_batch(small, one_core, monkeypa
         fc.seasons(small, "simulator", cases=["III"], runner=one_core)
 
 
+@pytest.mark.usefixtures("long_at_once")
 def test_ctrl_c_marks_a_learned_schedule_too(small, monkeypatch):
     def pressed(problem, method, effort):
         found, method = solve(problem, method, effort)
         signal.raise_signal(signal.SIGINT)
         return replace(found, bound_eur=0.0), method
 
-    monkeypatch.setattr(watch, "QUIET_S", 0.0)
     monkeypatch.setattr("fcuc_case.scheduling.day.solve", pressed)
     assert fc.schedule(small, None, "III", tobit()).status == "interrupted"
 

@@ -21,14 +21,6 @@ from fcuc_case.solving.watch import Watch, watching
 from tests.fcuc_case.islands import hours, random_island, tobit
 
 
-@pytest.fixture
-def long_at_once(monkeypatch):
-    monkeypatch.setattr(watch_module, "QUIET_S", 0.0)
-    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, usual)
-
-
 def test_ctrl_c_keeps_the_best_schedule(island, long_at_once, monkeypatch):
     task = Task(hours(island, 0, 24), "III", tobit(1.66), fc.Options(method="milp", gap=0.0))
     optimum, _ = solve(task.problem, "patterns", Effort())

@@ -14,7 +14,16 @@ import fcuc_case as fc
 from fcuc_case.reading.example import example_files
 
 DAYS = ("winter-1", "spring-3", "summer-4", "autumn-6")
-HEADER = ["Island", "Estimator", "Case", "Days", "Median s", "Slowest s", "Worst gap"]
+HEADER = [
+    "Island",
+    "Estimator",
+    "Case",
+    "Days",
+    "Median s",
+    "Slowest s",
+    "Worst gap",
+    "Against Case I with no battery",
+]
 
 
 def timings(schedules: list[fc.Schedule]) -> list[object]:
@@ -24,15 +33,23 @@ def timings(schedules: list[fc.Schedule]) -> list[object]:
     return [len(schedules), f"{np.median(seconds):.2f}", f"{max(seconds):.2f}", f"{gap:.3%}"]
 
 
+def against(schedules: list[fc.Schedule], baseline: list[fc.Schedule]) -> str:
+    """Return the ratio of two median times."""
+    own_s, base_s = (np.median([s.solve_seconds for s in some]) for some in (schedules, baseline))
+    return f"{own_s / base_s:.1f} x"
+
+
 def rows(title: str, island: fc.Island, days: list[str], options: fc.Options) -> list[list[object]]:
     """Solve some days in each case, with estimators that are fitted for the island."""
     dataset = fc.build_dataset(island, points=2000, cluster=False)
+    without = replace(island, batteries=(), days=[replace(d, availability=()) for d in island.days])
+    bare = [fc.schedule(without, day, "I", options=options) for day in days]
     table: list[list[object]] = []
     for name, cases in {"tobit": "I II III", "tobit-state": "III", "best": "III"}.items():
         estimator = fc.fit_estimator(dataset, name, refine=False)
         for case in cases.split():
             found = [fc.schedule(island, day, case, estimator, options=options) for day in days]
-            table.append([title, f"`{name}`", case, *timings(found)])
+            table.append([title, f"`{name}`", case, *timings(found), against(found, bare)])
     return table
 
 

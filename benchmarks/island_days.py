@@ -5,7 +5,6 @@ With --release, the code in that folder solves the same days by patterns.
 
 import argparse
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from results import publish
 import fcuc_case as fc
 
 CAP_S = 60
+TURNS = 3
 
 
 def attempt(island: fc.Island, **options: object) -> tuple[str, float]:
@@ -42,14 +42,23 @@ def every_day(island: fc.Island) -> dict[str, list[float]]:
     }
 
 
-def with_maintenance(island: fc.Island) -> fc.Island:
-    """Take one of three twins out by day, derate another unit and make a third run."""
-    plan = [
-        fc.Availability("G8", "out", 8, 18),
-        fc.Availability("G5", "derated", p_max_mw=5),
-        fc.Availability("G1", "must_run"),
+def against_release(release: Path, objectives_eur: list[float]) -> list[str]:
+    """Time both codes in fresh processes, in turn, so that they meet the same machine."""
+    folders = {"this": Path(fc.__file__).parents[1], "release": release.resolve()}
+    runs: dict[str, list[dict[str, list[float]]]] = {name: [] for name in folders}
+    for _ in range(TURNS):
+        for name, folder in folders.items():
+            output, _, _ = in_process(__file__, "--days-only", PYTHONPATH=str(folder))
+            runs[name].append(json.loads(output))
+    own_s, their_s = (np.median([run["solve_seconds"] for run in runs[name]]) for name in folders)
+    apart_eur = np.abs(np.subtract(runs["release"][0]["objective_eur"], objectives_eur)).max()
+    ratio = f"this code takes {own_s / their_s:.2f} x as long"
+    return [
+        "The release given: median",
+        f"optima within {apart_eur:.4f} EUR",
+        f"{their_s:.2f}",
+        ratio,
     ]
-    return replace(island, days=[replace(day, availability=plan) for day in island.days])
 
 
 def report(release: Path | None) -> None:
@@ -62,33 +71,14 @@ def report(release: Path | None) -> None:
     def row(work: str, outcome: str, took_s: float) -> list[str]:
         return [work, outcome, f"{took_s:.2f}", f"{at_least}{printed_s / took_s:,.0f} x `printed`"]
 
-    planned = every_day(with_maintenance(island))
     rows = [
         ["`printed`, sample day, Case III", printed, f"{printed_s:.2f}", "baseline"],
         row("`milp` to 1%, the same", *attempt(island, method="milp", gap=0.01, time_limit_s=120)),
         row("`patterns`, 28 days x 3 cases: median", f"worst gap {max(days['gap']):.4%}", median_s),
         row("The same: slowest", "", max(days["solve_seconds"])),
-        row(
-            "With a maintenance plan: slowest",
-            f"worst gap {max(planned['gap']):.4%}",
-            max(planned["solve_seconds"]),
-        ),
     ]
     if release:
-        theirs = json.loads(
-            in_process(__file__, "--days-only", PYTHONPATH=str(release.resolve()))[0]
-        )
-        apart_eur = np.abs(np.subtract(theirs["objective_eur"], days["objective_eur"])).max()
-        their_s = np.median(theirs["solve_seconds"])
-        outcome = f"optima within {apart_eur:.4f} EUR"
-        rows.append(
-            [
-                "The release given: median",
-                outcome,
-                f"{their_s:.2f}",
-                f"this code takes {median_s / their_s:.2f} x as long",
-            ]
-        )
+        rows.append(against_release(release, days["objective_eur"]))
 
     prices = [fc.Options(ufls_cost_eur_mw=price) for price in range(0, 1_000_001, 10_000)]
     cold, cold_s = timed(lambda: [fc.schedule(island, options=options) for options in prices])

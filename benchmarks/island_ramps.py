@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
-from island_batteries import timings
+from island_batteries import against, timings
 from measuring import PACKAGES, real_island
 from results import publish
 
@@ -77,5 +77,8 @@ if __name__ == "__main__":
         ),
         "Emissions capped at 97%": lambda day: fc.schedule(island, day, extend=cap(island, day)),
     }
-    table = [[title, *timings([work(day) for day in days])] for title, work in works.items()]
-    publish(__file__, ["Case III", "Days", "Median s", "Slowest s", "Worst gap"], table, PACKAGES)
+    solved = {title: [work(day) for day in days] for title, work in works.items()}
+    first = solved["As published"]
+    table = [[title, *timings(found), against(found, first)] for title, found in solved.items()]
+    header = ["Case III", "Days", "Median s", "Slowest s", "Worst gap", "Against the first"]
+    publish(__file__, header, table, PACKAGES)

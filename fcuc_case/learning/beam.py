@@ -9,7 +9,7 @@ a need: the sum over all online assets must cover the largest of an asset's own 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.learning.situations import Situation
+from fcuc_case.system.assets import kind_of
 from fcuc_case.system.costs import cost_knots
 from fcuc_case.system.fleet import by_asset, inertia_mws
 from fcuc_case.system.island import Island
@@ -87,7 +88,7 @@ def prepare(
     withstood = withstood_mw(island)
     knots, costs = cost_knots(island)
     kinds = [
-        (replace(unit, name="unit"), situation.ceiling_mw[k], situation.must_run[k])
+        (kind_of(unit), situation.ceiling_mw[k], situation.must_run[k])
         for k, unit in enumerate(island.units)
     ]
     order = [k for k in range(len(kinds)) if situation.available[k]]

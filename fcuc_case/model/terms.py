@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from fcuc_case.model.bounds import Interval, OutageBounds
 from fcuc_case.model.parts import AssetTerms, Expression, dot
 from fcuc_case.model.problem import Problem
 from fcuc_case.system import fleet
+from fcuc_case.system.assets import kind_of
 from fcuc_case.system.island import Island
 
 # Patterns times periods that a lookup may list. Each is a binary, and La Palma's day has 12,000.
@@ -205,7 +206,7 @@ def like_units(problem: Problem) -> list[list[int]]:
     """Group the units that differ in name alone. Refuse a fleet with too many patterns to list."""
     groups: dict[object, list[int]] = {}
     for k, unit in enumerate(problem.island.units):
-        groups.setdefault(replace(unit, name="unit"), []).append(k)
+        groups.setdefault(kind_of(unit), []).append(k)
     count = math.prod(len(group) + 1 for group in groups.values())
     if count * problem.shape[0] > MOST_LOOKED_UP:
         raise InputError(

@@ -104,6 +104,11 @@ class Unit:
         values["must_run"] = bool(self.must_run)
 
 
+def kind_of(unit: Unit) -> tuple[object, ...]:
+    """Return all of a unit but its name, which identical units have in common."""
+    return tuple(value for key, value in vars(unit).items() if key != "name")
+
+
 @dataclass(frozen=True)
 class UnitState:
     """A unit before the first period.

@@ -22,6 +22,7 @@ from fcuc_case.model.thermal import reach_limits_mw
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Matrix, Run, run_solver
 from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.system.assets import kind_of
 
 # The counts are proven to this share of the gap. Naming the units may then lose the rest.
 _COUNTING_GAP_SHARE = 0.8
@@ -124,7 +125,7 @@ def _twin_places(definition: Definition, program: Program) -> Ints:
     for k, unit in enumerate(problem.island.units):
         plan = timetable.available[:, k], timetable.must_run[:, k], timetable.p_max_mw[:, k]
         state = problem.initial[k], problem.free_start[k]
-        key = replace(unit, name="unit"), state, np.concatenate(plan).tobytes()
+        key = kind_of(unit), state, np.concatenate(plan).tobytes()
         first_twin[unit.name] = firsts.setdefault(key, unit.name)
     columns = np.arange(len(program.matrix.cost))
     for family in definition.model.component_objects(pyo.Var, descend_into=False):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem
+from fcuc_case.system.assets import kind_of
 from fcuc_case.system.costs import warming_eur_h
 
 # The method keeps three floats for each pattern and period, so this is about 0.5 GB.
@@ -76,7 +77,7 @@ def identical_groups(problem: Problem) -> Groups:
         if k < problem.unit_count and _can_be_counted(problem, k):
             plan = timetable.available[:, k], timetable.must_run[:, k], timetable.p_max_mw[:, k]
             key = (
-                replace(problem.island.units[k], name="unit"),
+                kind_of(problem.island.units[k]),
                 problem.shed_eur_mw[k],
                 problem.free_start[k],
                 np.concatenate(plan).tobytes(),

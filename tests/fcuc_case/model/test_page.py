@@ -9,4 +9,4 @@ def test_the_code_on_the_page_for_researchers_runs():
     exec(code, names)
     unlimited = names["fc"].schedule(names["island"], names["night"], "I")
     assert names["found"].objective_eur >= unlimited.objective_eur
-    assert names["found"].dispatch_mw["G8"].sum() <= 10 + 1e-6 < unlimited.dispatch_mw["G8"].sum()
+    assert names["found"].dispatch_mw["G5"].sum() <= 10 + 1e-6 < unlimited.dispatch_mw["G5"].sum()

@@ -55,7 +55,7 @@ def measure(days: int) -> list[list[str]]:
             demand_mw = pd.Series(np.concatenate([d.demand_mw for d in island.days]), frame.index)
             same = np.array_equal(demand_mw[theirs["timestamp"]], theirs["demand_mw"])
             rows.append(
-                [name, f"{seconds:.1f}", f"{baseline_seconds:.1f}", "yes" if same else "NO"]
+                [name, f"{seconds:.2f}", f"{baseline_seconds:.2f}", "yes" if same else "NO"]
             )
     return rows
 

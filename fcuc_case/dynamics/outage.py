@@ -14,8 +14,9 @@ The quantities may be added, subtracted, and multiplied by a number.
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -27,6 +28,33 @@ from fcuc_case.system.island import Island
 Quantity = Any
 # From the island, commitments (rows, assets) and their demand to a value for each outage.
 OfPattern = Callable[[Island, Bools, Floats], Floats]
+
+
+class Arithmetic(ABC):
+    """What a feature may do with a quantity, from how it adds and scales."""
+
+    __array_ufunc__ = None  # so that an array on the left does not take it apart
+
+    @abstractmethod
+    def __add__(self, other: Any) -> Self: ...
+
+    @abstractmethod
+    def __mul__(self, factor: Any) -> Self: ...
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Self:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Self:
+        return -self + other
+
+    def __radd__(self, other: Any) -> Self:
+        return self + other
+
+    def __rmul__(self, factor: Any) -> Self:
+        return self * factor
 
 
 class Outage(Protocol):

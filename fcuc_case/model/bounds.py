@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.outage import OfPattern, withstood_mw
+from fcuc_case.dynamics.outage import Arithmetic, OfPattern, withstood_mw
 from fcuc_case.learning.features import FEATURES
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.system import fleet
@@ -22,12 +22,11 @@ _TINY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Interval:
+class Interval(Arithmetic):
     """Bounds of shape (periods, assets), with the arithmetic that features may use."""
 
     least: Floats
     most: Floats
-    __array_ufunc__ = None  # so that an array on the left does not take it apart
 
     def __add__(self, other: Any) -> Interval:
         if isinstance(other, Interval):
@@ -37,15 +36,6 @@ class Interval:
     def __mul__(self, factor: Any) -> Interval:
         ends = self.least * factor, self.most * factor
         return Interval(np.minimum(*ends), np.maximum(*ends))
-
-    def __sub__(self, other: Any) -> Interval:
-        return self + other * -1.0
-
-    def __rsub__(self, other: Any) -> Interval:
-        return self * -1.0 + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
 
 @dataclass(frozen=True, eq=False)

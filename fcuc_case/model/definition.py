@@ -72,10 +72,16 @@ def define_switching(problem: Problem) -> Any:
     return model
 
 
+def is_too_large(problem: Problem) -> bool:
+    """Tell whether `define` refuses a problem for its size."""
+    periods, assets = problem.shape
+    has_outages = bool(problem.rules & {Rule.ROCOF, Rule.OUTAGE_RESERVE})
+    return has_outages and periods * assets**2 > MOST_TERMS
+
+
 def _check_size(problem: Problem) -> None:
     periods, assets = problem.shape
-    has_outages = problem.rules & {Rule.ROCOF, Rule.OUTAGE_RESERVE}
-    if has_outages and periods * assets**2 > MOST_TERMS:
+    if is_too_large(problem):
         raise InputError(
             f"A MILP of {assets} units over {periods} periods is past the limit of {MOST_TERMS:,} "
             "for periods times units squared. Split the horizon into days, and chain them."

@@ -12,7 +12,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 
 from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds, outage_bounds
-from fcuc_case.model.definition import MOST_TERMS, Definition, define
+from fcuc_case.model.definition import Definition, define, is_too_large
 from fcuc_case.model.printed import add_printed_security
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.model.terms import like_units
@@ -63,18 +63,11 @@ class Milp:
         """Whether bounds on the island's own cost hold for the model."""
         return Rule.EXTENSION not in self.problem.rules or self.definition.own_objective
 
-    @property
-    def is_too_large(self) -> bool:
-        """Whether the definition refuses the problem for its size."""
-        periods, assets = self.problem.shape
-        has_outages = self.problem.rules & {Rule.ROCOF, Rule.OUTAGE_RESERVE}
-        return bool(has_outages) and periods * assets**2 > MOST_TERMS
-
     def can_build(self, seconds: float) -> bool:
         """Tell whether a program can be made in so long. Once begun, that cannot be stopped."""
         periods, assets = self.problem.shape
         # A refusal comes at once, and says more than a time limit does.
-        if self.is_too_large or seconds > _MOST_SECONDS_A_TERM * periods * assets**2:
+        if is_too_large(self.problem) or seconds > _MOST_SECONDS_A_TERM * periods * assets**2:
             return True
         share = _COMPILING_SHARE if "definition" in vars(self) else 1.0
         return seconds > 0 and seconds > share * self._building_s
@@ -162,7 +155,7 @@ def solve_from(milp: Milp, known: Solution, starts: list[Bools], effort: Effort)
     effort.report(known)
     # With a schedule in hand, the whole model pays only if there is time left to use it.
     builds = _BUILDS_TO_DISPATCH if undispatched else _BUILDS_TO_START
-    if known.settles(effort) or (known.plan and milp.is_too_large):
+    if known.settles(effort) or (known.plan and is_too_large(problem)):
         return known
     if known.plan and not milp.can_build(effort.left_s() / builds):
         return known

@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.dynamics.outage import OfPattern, rocof_margin_mw
+from fcuc_case.dynamics.outage import Arithmetic, OfPattern, rocof_margin_mw
 from fcuc_case.model.problem import Problem, Rule, Span
 from fcuc_case.system import fleet
 from fcuc_case.system.island import Island, has_plant
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class Line(Arithmetic):
     """``origin + per_lost * lost + per_total * total``, where the total is all assets' output."""
 
     origin: Any = 0.0
     per_lost: Any = 0.0
     per_total: Any = 0.0
-    __array_ufunc__ = None  # so that an array on the left does not take it apart
 
     def __add__(self, other: Any) -> Line:
         other = other if isinstance(other, Line) else Line(other)
@@ -34,15 +33,6 @@ class Line:
 
     def __mul__(self, factor: Any) -> Line:
         return Line(self.origin * factor, self.per_lost * factor, self.per_total * factor)
-
-    def __sub__(self, other: Any) -> Line:
-        return self + other * -1.0
-
-    def __rsub__(self, other: Any) -> Line:
-        return self * -1.0 + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
 
 @dataclass(frozen=True, eq=False)

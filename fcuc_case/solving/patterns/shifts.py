@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.dynamics.outage import OfPattern
+from fcuc_case.dynamics.outage import Arithmetic, OfPattern
 from fcuc_case.model.problem import Problem
 from fcuc_case.system import fleet
 from fcuc_case.system.island import Island, has_plant
@@ -28,13 +28,12 @@ class Shift(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class Plane(Arithmetic):
     """``origin + per_lost * lost + per_shift @ shifts``, by pattern and asset."""
 
     origin: Any = 0.0
     per_lost: Any = 0.0
     per_shift: Any = 0.0
-    __array_ufunc__ = None  # so that an array on the left does not take it apart
 
     def __add__(self, other: Any) -> Plane:
         if not isinstance(other, Plane):
@@ -44,18 +43,6 @@ class Plane:
     def __mul__(self, factor: Any) -> Plane:
         per_shift = self.per_shift * np.asarray(factor)[..., None]
         return Plane(self.origin * factor, self.per_lost * factor, per_shift)
-
-    def __neg__(self) -> Plane:
-        return self * -1.0
-
-    def __sub__(self, other: Any) -> Plane:
-        return self + -other
-
-    def __rsub__(self, other: Any) -> Plane:
-        return -self + other
-
-    __radd__ = __add__
-    __rmul__ = __mul__
 
 
 def cycling_batteries(problem: Problem) -> Ints:

@@ -124,7 +124,6 @@ def test_a_limit_that_is_long_past_still_gives_a_schedule(island, upper):
 
 
 def test_a_model_past_the_size_limit_keeps_the_schedule_from_the_prices(island, monkeypatch):
-    monkeypatch.setattr("fcuc_case.solving.milp.method.MOST_TERMS", 10)
     monkeypatch.setattr("fcuc_case.model.definition.MOST_TERMS", 10)
     problem = Task(hours(island, 3, 9), "III", tobit(1.66), fc.Options()).problem
     found, _ = solve(problem, "milp", Effort(gap=0.0))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -9,9 +11,14 @@ from typing import Any
 
 from fcuc_case.errors import FcucError, InfeasibleError, InputError
 
+# New objects between collections. At Python's own 700, scans take a quarter of the imports' time.
+_YOUNG_OBJECTS = 100_000
+
 
 def main() -> None:
     """Run the command line, and turn what is foreseen into a message and an exit code."""
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)  # the last scans would take half a second
     from fcuc_case.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):

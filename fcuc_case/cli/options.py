@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -162,6 +163,16 @@ def runner(
 _GROUPS: dict[str, Callable[..., Any]] = {"files": files, "options": options, "runner": runner}
 
 
+def _head_start(flags: dict[str, Any]) -> contextlib.AbstractContextManager[None]:
+    """Compile the simulator meanwhile, if the command may use a second core."""
+    cores = flags.get("jobs", 1) or os.cpu_count() or 1
+    if cores < 2:
+        return contextlib.nullcontext()
+    from fcuc_case.dynamics.ahead import compiling_ahead
+
+    return compiling_ahead()
+
+
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Replace the parameters ``files``, ``options`` and ``runner`` by the flags that make them."""
     own = inspect.signature(command).parameters
@@ -170,9 +181,10 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         try:
-            for group, names in groups.items():
-                given[group] = _GROUPS[group](**{name: given.pop(name) for name in names})
-            command(**given)
+            with _head_start(given):
+                for group, names in groups.items():
+                    given[group] = _GROUPS[group](**{name: given.pop(name) for name in names})
+                command(**given)
         except KeyboardInterrupt:
             print("Stopped. The same command resumes from what was finished.", file=sys.stderr)
             raise typer.Exit(130) from None

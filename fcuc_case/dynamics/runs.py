@@ -8,6 +8,7 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics import kernels
+from fcuc_case.dynamics.ahead import wait_for_labeler
 from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw
 from fcuc_case.dynamics.sfr import OUTCOME, Records, Sfr, relay_stages, responders
 from fcuc_case.system.fleet import mass_mws_hz
@@ -28,6 +29,7 @@ def optimal_shedding(island: Island, sfr: Sfr, points: OperatingPoints) -> Shedd
     """Find the least shedding that makes each outage safe."""
     found = _nothing_shed(points)
     fleet = responders(island, sfr.step_s)
+    wait_for_labeler()
     kernels.least_shedding(sfr, fleet, _states(island, points), found.shed_mw, found.holds)
     return found
 

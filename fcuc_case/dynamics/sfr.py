@@ -43,7 +43,9 @@ _SHORTEST_CONVERTER_STEP_S = 0.01
 
 
 def _record(floats: str, *others: tuple[str, Any]) -> np.dtype[Any]:
-    return np.dtype([*others, *((name, float) for name in floats.split())], align=True)
+    fields = np.dtype([*others, *((name, float) for name in floats.split())], align=True)
+    # Fields are then attributes in plain Python too, as NUMBA_DISABLE_JIT needs.
+    return np.dtype((np.record, fields))
 
 
 RESPONDER = _record(

@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import least_squares
 
 import cl_toolkit as cl
 from fcuc_case.arrays import Floats
@@ -70,6 +69,8 @@ def fit_planes(
     """
     if not outages["ufls_mw"].any():
         return Planes(state, np.empty((0, len(state) + 1)), 0.0)
+    from scipy.optimize import least_squares  # slow to load, and scheduling never needs it
+
     errors = _Errors(outages, state)
     rng = np.random.default_rng(seed)
     guesses = [errors.guess(rng) for _ in range(_STARTS)]

@@ -7,14 +7,13 @@ from dataclasses import replace
 
 from fcuc_case.errors import InfeasibleError, SolverError
 from fcuc_case.model.problem import Problem, Rule
-from fcuc_case.scheduling.clock import Clocked
 from fcuc_case.scheduling.diagnosis import check_capacity, explain
 from fcuc_case.scheduling.finishing import Solved, finish
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.searching import search_day
-from fcuc_case.scheduling.task import CASES, PLAIN, Options, Task, check_case
+from fcuc_case.scheduling.task import CASES, PLAIN, Options, Task, check_case, effort_of
 from fcuc_case.solving.methods import choose_method, solve
-from fcuc_case.solving.outcome import Status
+from fcuc_case.solving.outcome import Effort, Status
 from fcuc_case.solving.patterns.support import needs_ladder
 
 __all__ = ["CASES", "PLAIN", "Options", "Task", "check_case", "solve_day"]
@@ -25,7 +24,7 @@ _EARLY = 0.5
 
 def solve_day(task: Task) -> Schedule:
     """Return the task's schedule, or raise why there is none."""
-    effort = Clocked.of(task.options)
+    effort = effort_of(task.options)
     check_capacity(task.problem)
     if task.simulate and task.counts_shedding:
         return search_day(task, effort)
@@ -52,7 +51,7 @@ def solve_day(task: Task) -> Schedule:
     return _warned(repaired, f"{fault} The simulator's search has replaced it.")
 
 
-def _solve(task: Task, effort: Clocked) -> Solved:
+def _solve(task: Task, effort: Effort) -> Solved:
     options = task.options
     problem = task.problem
     found, method = solve(problem, choose_method(problem, options.method), effort)
@@ -69,7 +68,7 @@ def _solve(task: Task, effort: Clocked) -> Solved:
     return Solved(found, method, seconds, _why_unproven(problem, effort))
 
 
-def _why_unproven(problem: Problem, effort: Clocked) -> str:
+def _why_unproven(problem: Problem, effort: Effort) -> str:
     """Name the status of a solve, should its gap be left open."""
     if effort.interrupted:
         return "interrupted"

@@ -12,11 +12,10 @@ from fcuc_case.arrays import Floats
 from fcuc_case.dynamics.labels import simulated_shedding
 from fcuc_case.errors import InfeasibleError, SolverError
 from fcuc_case.model.problem import Problem, Rule
-from fcuc_case.scheduling.clock import Clocked
 from fcuc_case.scheduling.diagnosis import explain
 from fcuc_case.scheduling.finishing import Solved, finish, relay_failures
 from fcuc_case.scheduling.result import Schedule
-from fcuc_case.scheduling.task import CASE_I_CAP, SIMULATOR, Task
+from fcuc_case.scheduling.task import CASE_I_CAP, SIMULATOR, Task, effort_of
 from fcuc_case.solving.methods import choose_method, solve
 from fcuc_case.solving.outcome import Effort, Plan, Solution, Status, relative_gap
 from fcuc_case.solving.points import points_of
@@ -34,7 +33,7 @@ _BOUND_SHARE = 0.25
 _LAST_BOUND_SHARE = 0.15
 
 
-def search_day(task: Task, effort: Clocked, start: Plan | None = None) -> Schedule:
+def search_day(task: Task, effort: Effort, start: Plan | None = None) -> Schedule:
     """Return the best schedule that the search finds. ``start`` is the estimator's, if known."""
     run = _Run(task, effort)
     if task.options.max_ufls is None:
@@ -47,7 +46,7 @@ def search_day(task: Task, effort: Clocked, start: Plan | None = None) -> Schedu
 def search_prices(task: Task, prices_eur_mw: Sequence[float]) -> list[Schedule]:
     """Return a Case III schedule for each price, in rising order, from one table of dispatches."""
     prices = sorted(prices_eur_mw)
-    effort = Clocked.of(task.options)
+    effort = effort_of(task.options)
     run = _Run(task, effort)
     run.start_from_estimator(None)
     # The relaxation's optimum is concave in the price, so the chord of two bounds is a bound.
@@ -80,7 +79,7 @@ class _Muted(Watch):
 class _Run:
     """One task's search, and what it has so far."""
 
-    def __init__(self, task: Task, effort: Clocked) -> None:
+    def __init__(self, task: Task, effort: Effort) -> None:
         self.task = task
         self.watch = effort.watch
         self.effort = replace(effort, watch=_Muted(effort.watch))

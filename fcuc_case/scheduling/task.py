@@ -14,6 +14,7 @@ from fcuc_case.learning.estimator import Estimator
 from fcuc_case.model.problem import FREQUENCY_RULES, Problem
 from fcuc_case.solving.methods import METHODS
 from fcuc_case.solving.milp.solvers import require_solver
+from fcuc_case.solving.outcome import Effort
 from fcuc_case.system.island import Island
 
 CASES = ("I", "II", "III")
@@ -129,6 +130,11 @@ class Task:
             waived=FREQUENCY_RULES if self.case == PLAIN else frozenset(),
             extend=self.extend,
         )
+
+
+def effort_of(options: Options) -> Effort:
+    """Start the clock of one solve."""
+    return Effort(options.solver, options.gap, options.time_limit_s, options.solver_log)
 
 
 def check_case(case: str, island: Island) -> None:

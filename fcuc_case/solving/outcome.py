@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 from enum import Enum
 
 from fcuc_case.arrays import Bools, Floats
+from fcuc_case.compiling.clock import now_s
 from fcuc_case.solving.watch import Watch, current_watch
 
 # Differences under this are rounding.
@@ -17,7 +17,7 @@ _OVERTIME_SHARE = 0.04
 _OVERTIME_S = 0.7
 # Enough to dispatch the best commitment of a large day. A second Ctrl-C does not wait.
 _AFTER_INTERRUPT_S = 10.0
-# No allowance that is added to it, such as for compiling, makes time again.
+# No allowance that is added to it, such as overtime, makes time again.
 _LONG_PAST_S = -1e6
 
 
@@ -29,7 +29,7 @@ class Effort:
     gap: float = 1e-4
     time_limit_s: float = math.inf
     log: bool = False
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=now_s)
     watch: Watch = field(default_factory=current_watch, compare=False, repr=False)
     whole: Effort | None = None  # of which this is a stage
 
@@ -42,7 +42,11 @@ class Effort:
         """Return the time that remains. After Ctrl-C it is long past."""
         if self.interrupted:
             return _LONG_PAST_S
-        return self.time_limit_s - (time.perf_counter() - self.started)
+        return self.time_limit_s - self.spent_s()
+
+    def spent_s(self) -> float:
+        """Return the time that has been used."""
+        return now_s() - self.started
 
     def share_used(self) -> float:
         """Return how much of the time has passed, from 0 to 1."""
@@ -55,7 +59,7 @@ class Effort:
         """Give work that saves a schedule until a little past the whole limit, or past Ctrl-C."""
         whole = replace(self.whole or self, watch=Watch())
         seconds = whole.left_s() + max(_OVERTIME_SHARE * whole.time_limit_s, _OVERTIME_S)
-        saving = replace(self, time_limit_s=seconds, started=time.perf_counter(), whole=whole)
+        saving = replace(self, time_limit_s=seconds, started=now_s(), whole=whole)
         if self.interrupted:
             return replace(saving, time_limit_s=min(seconds, _AFTER_INTERRUPT_S), watch=whole.watch)
         return saving
@@ -68,7 +72,7 @@ class Effort:
         """Give a stage so many seconds from now, if the whole limit leaves that many."""
         whole = self.whole or self
         seconds = min(seconds, whole.left_s())
-        return replace(self, time_limit_s=seconds, started=time.perf_counter(), whole=whole)
+        return replace(self, time_limit_s=seconds, started=now_s(), whole=whole)
 
     def report(self, known: Solution) -> Solution:
         """Show a watching user what is known of the whole problem, and pass it on."""

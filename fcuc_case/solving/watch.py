@@ -6,12 +6,11 @@ import math
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
-from fcuc_case.compiling import is_compiling
+from fcuc_case.compiling.clock import now_s
 from fcuc_case.errors import SolverError
 
 # A shorter solve shows nothing, and Ctrl-C stops it like any other code. So a loop over quick
@@ -28,7 +27,7 @@ class Watch:
     def __init__(self, time_limit_s: float = math.inf, *, listening: bool = False) -> None:
         self.time_limit_s = time_limit_s
         self.listening = listening
-        self.started = time.perf_counter()
+        self.started = now_s()
         self.cost_eur = math.inf
         self.bound_eur = -math.inf
         self.interrupted = False
@@ -38,10 +37,13 @@ class Watch:
         self.cost_eur = min(self.cost_eur, cost_eur)
         self.bound_eur = max(self.bound_eur, bound_eur)
 
+    def is_long(self) -> bool:
+        """Tell whether the solve has outlasted a quick one."""
+        return now_s() - self.started >= QUIET_S
+
     def interrupt(self) -> None:
         """Answer Ctrl-C: the first in a long solve ends it in good order, and any other at once."""
-        is_long = time.perf_counter() - self.started >= QUIET_S
-        if self.interrupted or not (self.listening and is_long):
+        if self.interrupted or not (self.listening and self.is_long()):
             raise KeyboardInterrupt
         self.interrupted = True
 
@@ -52,7 +54,7 @@ class Watch:
             parts = [f"best {self.cost_eur:,.0f} EUR"]
             if self.bound_eur > 0:
                 parts.append(f"gap {max(1 - self.bound_eur / self.cost_eur, 0.0):.2%}")
-        left_s = self.time_limit_s - (time.perf_counter() - self.started)
+        left_s = self.time_limit_s - (now_s() - self.started)
         if math.isfinite(left_s):
             parts.append(f"{max(left_s, 0.0):.0f} s left")
         line = f"Solving: {', '.join(parts)}."
@@ -105,11 +107,16 @@ def _shown(watch: Watch) -> Iterator[None]:
         thread.join()
 
 
+def _wait_until_long(watch: Watch, done: threading.Event) -> None:
+    while not (done.is_set() or watch.is_long()):
+        done.wait(_REDRAW_S)
+
+
 def _redraw(watch: Watch, done: threading.Event) -> None:
     width = 0
-    done.wait(QUIET_S)
+    _wait_until_long(watch, done)
     while not done.is_set():
-        line = "Compiling." if is_compiling() else watch.describe()
+        line = watch.describe()
         width = max(width, len(line))
         print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
         done.wait(_REDRAW_S)
@@ -119,8 +126,7 @@ def _redraw(watch: Watch, done: threading.Event) -> None:
 
 
 def _print_lines(watch: Watch, done: threading.Event) -> None:
-    done.wait(QUIET_S)
+    _wait_until_long(watch, done)
     while not done.is_set():
-        if not is_compiling():  # which has a line of its own
-            print(watch.describe(), file=sys.stderr, flush=True)
+        print(watch.describe(), file=sys.stderr, flush=True)
         done.wait(_LINE_S)

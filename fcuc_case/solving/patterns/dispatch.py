@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import helper, kernel
+from fcuc_case.compiling import helper, kernel, patient_kernel
 
 # Far under the audit's tolerances, and far over rounding.
 _SLACK_MW = 1e-8
@@ -19,6 +19,8 @@ _SLACK_EUR = 1e-7
 _SAME = 1e-12
 # Of edges whose slopes differ by less, the first is loaded first, whatever rounding says.
 _TIE_EUR_MW = 1e-9
+# Plain Python dispatches so many in about a tenth of the time that compiling takes.
+_PLAIN_PIECES = 5_000
 
 
 class Estimates(NamedTuple):
@@ -126,7 +128,7 @@ def _fill_hulls(
             hulls.eur[k, corner] = work.hull_eur[0, corner]
 
 
-@kernel
+@patient_kernel(size=lambda _, estimates, *__: len(estimates.slope), most=_PLAIN_PIECES)
 def _dispatch_all(
     counts: Ints,
     estimates: Estimates,

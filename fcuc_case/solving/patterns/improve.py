@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from fcuc_case.arrays import Bools, Ints
+from fcuc_case.compiling.clock import now_s
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.problem import Problem
 from fcuc_case.solving.outcome import Effort, Plan, Solution
@@ -42,7 +41,7 @@ def improve(
         left_s = effort.left_s() if best.plan or failures else effort.overtime().left_s()
         if left_s <= draw_s:
             break
-        started_s = time.perf_counter()
+        started_s = now_s()
         free = draw_units(online[:, :units], rng)
         table = PatternTable(problem, neighbourhood(online, free), bounds.ufls_mw)
         found = table.solve(effort, WIDTHS[:1])
@@ -53,7 +52,7 @@ def improve(
             best = Solution.found(found.plan, cost_eur)
             online = found.plan.online
             failures = 0
-        draw_s = time.perf_counter() - started_s
+        draw_s = now_s() - started_s
         if units <= _FREE_UNITS:
             break
     return best

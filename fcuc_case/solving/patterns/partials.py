@@ -68,7 +68,7 @@ def _start_eur(rules: Switching, g: int, off_h: float) -> float:
     return rules.hot_eur[g] + rules.warming_eur_h[g] * max(off_h - 1.0, 0.0)
 
 
-@kernel
+@helper
 def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> float:
     """Bring a group to a count of online units; return the cost, infinite if it is not allowed.
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
-from fcuc_case.compiling import helper, kernel
+from fcuc_case.compiling import helper, patient_kernel
 from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule
@@ -16,6 +16,8 @@ from fcuc_case.solving.patterns.lines import spinning_mw, total_mw
 
 # Far under the audit's tolerance, and far over rounding.
 _SLACK_MW = 1e-8
+# Plain Python costs so many in about a third of the time that compiling takes.
+_PLAIN_CELLS = 20_000
 
 
 class _Groups(NamedTuple):
@@ -121,7 +123,7 @@ def _blocks(problem: Problem, grid: Grid) -> _Blocks:
     )
 
 
-@kernel
+@patient_kernel(size=lambda *arguments: arguments[-1].size, most=_PLAIN_CELLS)
 def _fill(
     free: Ints,
     settled: Ints,

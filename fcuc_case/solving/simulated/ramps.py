@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.model.problem import Span
@@ -109,6 +108,8 @@ def _nearest(day: Periods, wanted: Dispatches, limits: Span, reach_mw: Floats) -
     knots_mw, values_eur = (table[day.units] for table in day.problem.curves)
     eur_mw = np.r_[np.ptp(values_eur, axis=1) / np.ptp(knots_mw, axis=1), 0.0]
     cost = np.r_[np.tile(eur_mw, periods), np.full(size, eur_mw.max() + 1), np.zeros(size)]
+    from scipy.optimize import linprog  # slow to load, and most days never need it
+
     answer = linprog(
         cost,
         A_ub=sparse.vstack([rows for rows, _ in at_most]),

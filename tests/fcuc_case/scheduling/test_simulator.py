@@ -2,18 +2,15 @@
 
 import itertools
 import signal
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from numba.core.compiler_lock import global_compiler_lock
 
 import fcuc_case as fc
 from fcuc_case.dynamics.labels import simulated_shedding, with_shedding
 from fcuc_case.scheduling.audit import audit
-from fcuc_case.scheduling.clock import Clocked
 from fcuc_case.solving.methods import solve
 from fcuc_case.solving.simulated import planner, table
 from fcuc_case.studies.days import build_model
@@ -281,18 +278,6 @@ def test_ctrl_c_marks_a_learned_schedule_too(small, monkeypatch):
 
 def test_a_search_with_no_time_says_so(small):
     assert search(small, time_limit_s=1e-9).status == "time limit"
-
-
-def test_the_clock_stands_still_while_compiling(monkeypatch):
-    now_s = [time.perf_counter()]
-    monkeypatch.setattr(time, "perf_counter", lambda: now_s[0])
-    monkeypatch.setattr("fcuc_case.scheduling.clock._PAUSES.spans", [])
-    effort = Clocked(time_limit_s=10, started=now_s[0])
-    stage = effort.part(0.5)
-    with global_compiler_lock:
-        now_s[0] += 60
-    now_s[0] += 2
-    assert (effort.spent_s(), effort.left_s(), stage.left_s()) == pytest.approx((2, 8, 3))
 
 
 @pytest.mark.parametrize("cap", [-1, float("nan"), float("inf"), "case-II", True])

@@ -1,4 +1,4 @@
-"""Seeded islands of any size, in which no two units are alike."""
+"""Islands to measure on: seeded ones of any size, and variations of a given one."""
 
 from dataclasses import replace
 
@@ -33,3 +33,34 @@ def generated_island(size: int, days: int = 1, season: str = "summer") -> fc.Isl
     scale = 0.55 * sum(unit.p_max_mw for unit in units) / demand.max()
     day = fc.Day(f"{24 * days} h", scale * demand, scale * renewables, synthetic=True)
     return fc.Island(tuple(units), (day,))
+
+
+def slow(island: fc.Island) -> fc.Island:
+    """Ramp at 30% of capacity an hour, and stay on for 3 h and off for 2 h.
+
+    So slow a fleet cannot start most days from dark, so it has a running start.
+    """
+    units = []
+    for unit in island.units:
+        mw_h = 0.3 * unit.p_max_mw
+        units.append(
+            replace(unit, ramp_up_mw_h=mw_h, ramp_down_mw_h=mw_h, min_up_h=3, min_down_h=2)
+        )
+    return replace(island, units=units, settings=replace(island.settings, running_start=True))
+
+
+def with_days(island: fc.Island, season: str, days: int = 1) -> fc.Island:
+    """Keep some days of a season as one."""
+    chosen = [island.day(f"{season}-{k + 1}") for k in range(days)]
+    demand_mw = np.concatenate([day.demand_mw for day in chosen])
+    renewables_mw = np.concatenate([day.renewables_mw for day in chosen])
+    return replace(island, days=(fc.Day(season, demand_mw, renewables_mw),))
+
+
+def in_quarters(island: fc.Island) -> fc.Island:
+    """Interpolate an island's only day to quarter-hours."""
+    (day,) = island.days
+    hours = np.arange(len(day.demand_mw))
+    times_h = np.arange(4 * len(hours)) / 4
+    series_mw = (np.interp(times_h, hours, mw) for mw in (day.demand_mw, day.renewables_mw))
+    return replace(island, days=(fc.Day(day.name, *series_mw, step_h=0.25),))

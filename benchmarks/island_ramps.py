@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from fleets import slow
 from island_batteries import against, timings
 from measuring import PACKAGES, real_island
 from results import publish
@@ -16,20 +17,6 @@ import fcuc_case as fc
 DAYS = ("winter-1", "winter-5", "spring-3", "summer-4", "summer-7", "autumn-6")
 # Invented: the older, smaller engines and the gas turbine emit the most.
 TONNES_MWH = [0.8] * 6 + [0.7] + [0.6] * 3 + [0.9]
-
-
-def slow(island: fc.Island) -> fc.Island:
-    """Ramp at 30% of capacity an hour, and stay on for 3 h and off for 2 h.
-
-    So slow a fleet cannot start most days from dark, so it has a running start.
-    """
-    units = []
-    for unit in island.units:
-        mw_h = 0.3 * unit.p_max_mw
-        units.append(
-            replace(unit, ramp_up_mw_h=mw_h, ramp_down_mw_h=mw_h, min_up_h=3, min_down_h=2)
-        )
-    return replace(island, units=units, settings=replace(island.settings, running_start=True))
 
 
 def maintained(island: fc.Island) -> fc.Island:

@@ -176,8 +176,9 @@ class _Run:
         return relative_gap(cost_eur, self.bound_eur) <= self.effort.gap
 
     def _solve(self, problem: Problem) -> Solution:
-        method = choose_method(problem, self.task.options.method)
-        return solve(problem, method, self.effort.part(_START_SHARE))[0]
+        stage = self.effort.part(_START_SHARE)
+        method = choose_method(problem, self.task.options.method, stage.left_s())
+        return solve(problem, method, stage)[0]
 
     def _relax(self, problem: Problem, price_eur_mw: float, effort: Effort) -> Solution:
         found = solve_relaxed(problem, price_eur_mw, effort)

@@ -9,11 +9,12 @@ from dataclasses import replace
 from typing import Any
 
 from fcuc_case.errors import InputError
-from fcuc_case.model.bounds import outage_bounds
+from fcuc_case.model.bounds import OutageBounds, outage_bounds
 from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.solving.deadline import in_time
 from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import whole_grid
-from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
+from fcuc_case.solving.patterns.method import WIDTHS, PatternTable, deadline_of
 from fcuc_case.solving.patterns.support import (
     insists,
     keeps_relaxed_rules,
@@ -33,15 +34,18 @@ _STANDING_BY_GAP = 0.005
 # Over a week of 16 distinct units the search fits, but proves no more than `milp` does in seconds.
 _LONG_PERIODS = 100
 _WIDE_CELLS = 5_000_000
+# The search's first schedule takes about this long. In less time, `milp` finds a better one.
+_SECONDS_A_CELL = 5e-7
 
 # Pyomo keeps global state while it builds and compiles.
 PYOMO_LOCK = threading.RLock()
 
 
-def choose_method(problem: Problem, method: str) -> str:
-    """Resolve ``auto``, and refuse a method that does not support the problem."""
+def choose_method(problem: Problem, method: str, seconds: float = math.inf) -> str:
+    """Resolve ``auto`` for so much time, and refuse a method that does not suit the problem."""
     if method == "auto":
-        return "milp" if _patterns_refusal(problem) or _is_long_and_wide(problem) else "patterns"
+        fits = not _patterns_refusal(problem) and not _is_too_slow(problem, seconds)
+        return "patterns" if fits else "milp"
     reason = None
     if method == "patterns":
         reason = _patterns_refusal(problem)
@@ -54,9 +58,11 @@ def choose_method(problem: Problem, method: str) -> str:
     return method
 
 
-def _is_long_and_wide(problem: Problem) -> bool:
-    periods = problem.shape[0]
-    return periods > _LONG_PERIODS and whole_grid(problem).size * periods > _WIDE_CELLS
+def _is_too_slow(problem: Problem, seconds: float) -> bool:
+    grid = whole_grid(problem)
+    is_long_and_wide = problem.shape[0] > _LONG_PERIODS and grid.cells > _WIDE_CELLS
+    is_hurried = not grid.is_quick and seconds < _SECONDS_A_CELL * grid.cells
+    return is_long_and_wide or is_hurried
 
 
 def _patterns_refusal(problem: Problem) -> str | None:
@@ -80,9 +86,14 @@ def solve(problem: Problem, method: str, effort: Effort) -> tuple[Solution, str]
 
 def _by_patterns(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     bounds = outage_bounds(problem)
-    table = PatternTable(problem, whole_grid(problem), bounds.ufls_mw)
+    grid = whole_grid(problem)
+    table = in_time(deadline_of(grid, effort), lambda: PatternTable(problem, grid, bounds.ufls_mw))
+    if table is None:
+        return _greedy(bounds), "patterns"
     # Where a rule that it leaves out may bind, the widest search would prove the wrong thing.
     found = table.solve(effort, WIDTHS[:2]) if relaxes_rules(problem) else table.solve(effort)
+    if found.status is Status.UNKNOWN and effort.left_s() <= 0:
+        return found.joined(_greedy(bounds)), "patterns"
     done = found.settles(effort) or effort.left_s() <= 0
     if found.status is Status.INFEASIBLE or (done and keeps_relaxed_rules(problem, found)):
         return found, "patterns"
@@ -92,10 +103,21 @@ def _by_patterns(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     return _with_pyomo(lambda: finish_patterns(bounds, table, found, effort)), "patterns+milp"
 
 
+def _greedy(bounds: OutageBounds) -> Solution:
+    """Commit period by period, for a search whose time ran out before it had a schedule."""
+    from fcuc_case.solving.lagrangian.method import first_schedule
+    from fcuc_case.solving.lagrangian.periods import supports
+
+    found = first_schedule(bounds) if supports(bounds.problem) else Solution.unknown()
+    return found if keeps_relaxed_rules(bounds.problem, found) else Solution.unknown()
+
+
 def _on_ladder(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     from fcuc_case.solving.cycling.method import solve_cycling
 
     found = solve_cycling(problem, effort)
+    if found.status is Status.UNKNOWN and effort.left_s() <= 0 and not relaxes_rules(problem):
+        return found.joined(_standing_by(problem, effort)), "patterns"
     done = found.settles(effort) or effort.left_s() <= 0 or not insists(problem, effort)
     if found.status is Status.INFEASIBLE or (done and keeps_relaxed_rules(problem, found)):
         return found, "patterns"

@@ -55,10 +55,14 @@ class Effort:
             return 1.0
         return 1 - left_s / self.time_limit_s if left_s < self.time_limit_s else 0.0
 
-    def overtime(self) -> Effort:
-        """Give work that saves a schedule until a little past the whole limit, or past Ctrl-C."""
+    def overtime(self, share: float = 1.0) -> Effort:
+        """Give work that saves a schedule until a little past the whole limit, or past Ctrl-C.
+
+        With a ``share`` of that margin, the rest is left for a last resort.
+        """
         whole = replace(self.whole or self, watch=Watch())
-        seconds = whole.left_s() + max(_OVERTIME_SHARE * whole.time_limit_s, _OVERTIME_S)
+        margin_s = max(_OVERTIME_SHARE * whole.time_limit_s, _OVERTIME_S)
+        seconds = whole.left_s() + share * margin_s
         saving = replace(self, time_limit_s=seconds, started=now_s(), whole=whole)
         if self.interrupted:
             return replace(saving, time_limit_s=min(seconds, _AFTER_INTERRUPT_S), watch=whole.watch)
@@ -137,6 +141,10 @@ class Solution:
     def settles(self, effort: Effort) -> bool:
         """Tell whether there is nothing left to prove."""
         return self.status is Status.INFEASIBLE or self.gap <= effort.gap
+
+    def cutoff_eur(self, effort: Effort) -> float:
+        """Return the cost that a schedule must be under to matter, with a margin for rounding."""
+        return self.objective_eur * (1 - 0.999 * effort.gap)
 
     def joined(self, other: Solution) -> Solution:
         """Keep the better plan and the better bound of two solutions of one problem."""

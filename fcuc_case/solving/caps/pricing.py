@@ -20,9 +20,10 @@ from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.problem import Problem
 from fcuc_case.solving.caps.tallies import Tally
+from fcuc_case.solving.deadline import in_time
 from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.grid import identical_groups, whole_grid
-from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
+from fcuc_case.solving.patterns.method import WIDTHS, PatternTable, deadline_of
 
 # One cap takes about ten searches, and each further one a few more.
 _MOST_SEARCHES = 30
@@ -57,6 +58,7 @@ class CapSearch:
     """A search at prices on some caps, with a cost of the same form added to the island's own.
 
     ``table`` is the search over all schedules at the best prices, whose costs include ``added``.
+    There is none if the time ran out first.
     """
 
     def __init__(
@@ -73,7 +75,7 @@ class CapSearch:
         self.prices = np.zeros(len(caps))
         self.prices = self._price(self.root, np.inf, effort)
         self.added = self._added(self.prices)
-        self.table = self._table(self.root, self.added)
+        self.table = self._table(self.root, self.added, effort.lasting(np.inf))
 
     def starts(self) -> list[Bools]:
         """List the commitments of the best blend, and the cheapest that keeps the caps."""
@@ -109,7 +111,10 @@ class CapSearch:
         prices = best_prices = self.prices
         for _ in range(_MOST_SEARCHES):
             added = self._added(prices)
-            found = self._table(node, added).solve(effort, WIDTHS[:2])
+            table = self._table(node, added, effort)
+            if table is None:
+                break
+            found = table.solve(effort, WIDTHS[:2])
             if found.bound_eur + added.constant > node.bound_eur:
                 node.bound_eur = found.bound_eur + added.constant
                 best_prices = prices
@@ -138,11 +143,14 @@ class CapSearch:
             added = added.plus(cap, price)
         return added
 
-    def _table(self, node: Node, added: Tally) -> PatternTable:
+    def _table(self, node: Node, added: Tally, effort: Effort) -> PatternTable | None:
         """Make the search with dearer units, among the patterns that a node allows."""
         dearer = _dearer(self.bounds.problem, added)
         grid = whole_grid(dearer)
-        table = PatternTable(dearer, grid, self.bounds.ufls_mw)
+        deadline = deadline_of(grid, effort)
+        table = in_time(deadline, lambda: PatternTable(dearer, grid, self.bounds.ufls_mw))
+        if table is None:
+            return None
         for t, g in np.argwhere((node.least > self.root.least) | (node.most < self.root.most)):
             # Prices may tell like units apart, and then these are several of the grid's groups.
             own = np.isin(grid.leaders, self.groups[g])

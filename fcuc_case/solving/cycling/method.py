@@ -6,6 +6,7 @@ prices gives a schedule. What cannot beat that schedule is left out of the next 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.cycling.polish import polish, schedule_of
 from fcuc_case.solving.cycling.store import Ladder, Store
 from fcuc_case.solving.cycling.table import Table
+from fcuc_case.solving.deadline import in_time
 from fcuc_case.solving.outcome import Effort, Plan, Solution
 from fcuc_case.solving.patterns.boxes import BoxPricer
 from fcuc_case.solving.patterns.grid import Grid, whole_grid
@@ -40,6 +42,10 @@ _ROUGH_BATCH = 100
 _BATCHES = 4
 # These narrow the tube 250-fold, which leaves cents.
 _POLISHING_ROUNDS = 6
+# While the schedule breaks a rule that the ladder leaves out, the MILP keeps the rest of the time.
+_RELAXED_SHARE = 1 / 2
+# A first schedule may take this share of the limit's margin. One with an idle store takes less.
+_OVERTIME_SHARE = 1 / 2
 # Powers that differ by less are equal.
 _ROUNDING_MW = 1e-3
 
@@ -53,31 +59,46 @@ class _Tightened(NamedTuple):
 
 
 def solve_cycling(problem: Problem, effort: Effort) -> Solution:
-    """Find a schedule and a bound. The time limit applies once there is a schedule."""
+    """Find a schedule and a bound, as good as the time allows."""
+    while_relaxed = effort.part(_RELAXED_SHARE)
+    steps = _refinements(problem, effort)
+    known = Solution.unknown()
+    while True:
+        if known.plan is None:
+            deadline = effort.overtime(_OVERTIME_SHARE)
+        elif keeps_relaxed_rules(problem, known):
+            effort.report(known)
+            deadline = effort
+        else:
+            deadline = while_relaxed
+        better = in_time(deadline, lambda: next(steps, None))
+        if better is None:
+            return known
+        known = better
+
+
+def _refinements(problem: Problem, effort: Effort) -> Iterator[Solution]:
+    """Yield all that is known, each time that grows."""
     table = _first_table(problem)
     known = Solution.bounded(table.bound_eur)
+    yield known
     for number in range(_LADDERS):
         is_last = table.pricer.is_rough and number >= _ROUGH_LADDERS
         if known.settles(effort) or (known.plan and (is_last or effort.left_s() <= 0)):
             break
         gap = known.gap
-        cutoff_eur = _cutoff_eur(known, effort)
+        cutoff_eur = known.cutoff_eur(effort)
         table, taken, bound_eur = _tightened(_finer(table, cutoff_eur), cutoff_eur, effort)
         known = known.joined(Solution.bounded(bound_eur))
+        yield known
         if not known.settles(effort):
             for room_mwh in _rooms_mwh(problem, table.ladder.store):
                 known = known.joined(_schedule(table, taken, room_mwh, known.objective_eur))
-        effort.report(known if keeps_relaxed_rules(problem, known) else Solution.unknown())
+                yield known
         if known.gap > _STALLED * gap:
             break
         if known.plan:
             table = table.at_prices(_energy_prices(table, known.plan))
-    return known
-
-
-def _cutoff_eur(known: Solution, effort: Effort) -> float:
-    """Return the cost that a schedule must be under to matter, with a margin for rounding."""
-    return known.objective_eur * (1 - 0.999 * effort.gap)
 
 
 def _finer(table: Table, cutoff_eur: float) -> Table:

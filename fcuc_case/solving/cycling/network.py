@@ -12,6 +12,7 @@ import numpy as np
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.solving.cycling import kernels
 from fcuc_case.solving.cycling.store import Ladder
+from fcuc_case.solving.deadline import checkpoint
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.partials import Moves, Partials
 from fcuc_case.solving.patterns.search import Search, cheapest, room_for
@@ -74,6 +75,7 @@ class Network:
         """What each move between two periods' rows costs, if every start is hot."""
         moves_eur = []
         for old, new in pairwise(self._rows):
+            checkpoint()
             starts = (self.counts[None, new] - self.counts[old, None]).clip(min=0)
             moves_eur.append(starts @ self.search.rules.hot_eur)
         return moves_eur
@@ -85,6 +87,7 @@ class Network:
         leaving_eur = np.full(shape, np.inf)
         leaving_eur[self._rows[-1]] = 0.0
         for t, rows in reversed(list(enumerate(self._rows))):
+            checkpoint()
             leaving_eur[rows] += self.node_eur[t]
             kernels.step_back(
                 self._rungs, self.arcs_eur[rows], leaving_eur[rows], entering_eur[rows]
@@ -107,6 +110,7 @@ class Network:
         starts_eur = by_group_eur[np.arange(self.counts.shape[1]), self.counts[first]]
         before_eur[first, self.ladder.start] = starts_eur.sum(axis=1)
         for t, rows in enumerate(self._rows):
+            checkpoint()
             reached_eur = np.full(before_eur[rows].shape, np.inf)
             kernels.step_on(
                 self._rungs,
@@ -180,6 +184,7 @@ class Network:
         dropped_eur = np.inf
         # The likeliest rows go first, so that the limit soon keeps the others out.
         for row in rows[np.argsort(hint_eur, kind="stable")].tolist():
+            checkpoint()
             target = kernels.Target(
                 counts=self.counts[row],
                 arcs_eur=self.arcs_eur[row],

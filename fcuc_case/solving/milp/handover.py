@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,14 +18,15 @@ from fcuc_case.model.parts import dot
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.caps.pricing import CapSearch
 from fcuc_case.solving.caps.tallies import Recorder, Tally, added_cost, caps_in
+from fcuc_case.solving.deadline import in_time
 from fcuc_case.solving.milp.aids import choose_among, in_order, period_cost_eur
 from fcuc_case.solving.milp.method import Milp, solve_from
-from fcuc_case.solving.milp.program import Program
-from fcuc_case.solving.outcome import Effort, Solution
+from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import Candidates
 from fcuc_case.solving.patterns.method import PatternTable
 from fcuc_case.solving.patterns.support import insists, keeps_relaxed_rules
-from fcuc_case.solving.ramping.search import RampSearch, supports
+from fcuc_case.solving.ramping.cautious import cautious_commitments
+from fcuc_case.solving.ramping.search import NARROW, WIDE, RampSearch, supports
 
 # Patterns a period. With thousands in all, a solver's presolve alone can outlast the time limit.
 _SHORT_LISTS = (4, 16, 64)
@@ -36,12 +39,9 @@ _LAST_SHARE = 0.1
 _CLOSE_GAP = 0.01
 _PATIENCE_S = 20.0
 
-# Partial schedules a period: enough to find La Palma's best path, and to list those near it.
-_NARROW = 200
-_WIDE = 8_000
 # The first list holds the paths within this share of the best. The ramps that the search leaves
-# out mostly cost a tenth of that. While no path can be dispatched, the margin grows.
-_FIRST_MARGIN = 5e-4
+# out mostly cost a twentieth of that. If they cost more, the margin grows.
+_FIRST_MARGIN = 1e-3
 _MARGIN_GROWTH = 8
 _PATH_LISTS = 3
 
@@ -100,6 +100,8 @@ def _finish_extended(bounds: OutageBounds, starts: list[Bools], effort: Effort) 
     dispatch = _Dispatcher(milp, effort)
     known = dispatch.joined(starts, Solution.bounded(search.root.bound_eur))
     known = search.branch(known, dispatch, _patiently(effort.part(_SHORT_LIST_SHARE)))
+    if search.table is None:
+        return known
     if _is_close(problem, known, effort):
         return _among_likeliest(milp, search.table, known, _patiently(effort), search.added)
     known = _among_likeliest(milp, search.table, known, effort, search.added)
@@ -120,18 +122,18 @@ class _Dispatcher:
     def __init__(self, milp: Milp, effort: Effort) -> None:
         self.milp = milp
         self.effort = effort
-        self.program: Program | None = None
         self.tried: set[bytes] = set()
 
     def __call__(self, online: Bools) -> Solution:
         nothing = Solution.unknown(-math.inf)
-        if self.program is None and self.milp.can_build(self.effort.overtime().left_s()):
-            self.program = self.milp.program()
-        if self.program is None or online.tobytes() in self.tried:
+        if online.tobytes() in self.tried or not self.milp.can_build(
+            self.effort.overtime().left_s()
+        ):
             return nothing
         self.tried.add(online.tobytes())
-        point = self.program.complete(in_order(self.milp.problem, online), self.effort)
-        return nothing if point is None else self.program.read(point, -math.inf, self.effort)
+        program = self.milp.program
+        point = program.complete(in_order(self.milp.problem, online), self.effort)
+        return nothing if point is None else program.read(point, -math.inf, self.effort)
 
     def joined(self, starts: list[Bools], known: Solution) -> Solution:
         """Add some commitments to what is known."""
@@ -142,25 +144,48 @@ class _Dispatcher:
 
 def _among_paths(milp: Milp, table: PatternTable, known: Solution, effort: Effort) -> Solution:
     """Solve among the patterns of the paths that are nearly the cheapest, counting the ramps."""
-    search = RampSearch(milp.problem, table.grid, table.search.relax(table.lower_eur).through_eur)
-    paths = search.paths(_NARROW, math.inf, 0.0, effort)
+    search = in_time(effort, lambda: RampSearch(milp.problem, table.grid, table.through_eur()))
+    if search is None:
+        return known
+    paths = search.paths(NARROW, math.inf, 0.0, effort)
     if not len(paths.rows) and math.isfinite(paths.bound_eur):
-        paths = search.paths(_WIDE, math.inf, 0.0, effort)
+        paths = search.paths(WIDE, math.inf, 0.0, effort)
     known = known.joined(Solution.bounded(paths.bound_eur))
+    best = [search.online(rows) for rows in paths.rows[:1]]
+    cautious = cautious_commitments(milp.problem, table, effort)
+    known = _secured(milp, chain(best, cautious), known, effort)
     margin_eur = _FIRST_MARGIN * paths.best_eur
     for _ in range(_PATH_LISTS):
         if not len(paths.rows) or known.settles(effort) or effort.left_s() <= 0:
             break
+        # A path that is within the gap of the best schedule need not be tried.
+        needed_eur = max(known.cutoff_eur(effort) - paths.best_eur, 0.0)
+        margin_eur = min(margin_eur, needed_eur)
         stage = effort.part(_SHORT_LIST_SHARE)
-        wider = search.paths(_WIDE, paths.best_eur + margin_eur, margin_eur, stage)
-        paths = wider if len(wider.rows) else paths
-        known = known.joined(Solution.bounded(paths.bound_eur))
-        start = known.plan.online if known.plan else search.online(paths.rows[0])
-        known = _among(milp, search.candidates(paths), [start], known, stage)
+        wider = search.paths(WIDE, paths.best_eur + margin_eur, margin_eur, stage)
+        known = effort.report(known.joined(Solution.bounded(wider.bound_eur)))
+        if known.settles(effort) or not len(wider.rows):
+            break
+        paths = wider
+        starts = [known.plan.online] if known.plan else []
+        starts.append(search.online(paths.rows[0]))
+        known = _among(milp, search.candidates(paths), starts, known, stage)
         # A longer list is no use once the search has had to drop part of this one.
         if known.plan and paths.beyond_eur < paths.best_eur + margin_eur / 2:
             break
-        margin_eur = min(_MARGIN_GROWTH * margin_eur, known.objective_eur - paths.best_eur)
+        margin_eur *= _MARGIN_GROWTH
+    return known
+
+
+def _secured(milp: Milp, starts: Iterable[Bools], known: Solution, effort: Effort) -> Solution:
+    """If there is no schedule yet, dispatch starts in turn until one gives a schedule."""
+    if known.status is not Status.UNKNOWN:
+        return known
+    dispatch = _Dispatcher(milp, effort)
+    for online in starts:
+        known = dispatch.joined([online], known)
+        if known.plan:
+            break
     return known
 
 
@@ -176,7 +201,10 @@ def _among_likeliest(
     for count in _SHORT_LISTS:
         if known.settles(effort) or effort.left_s() <= 0:
             break
-        candidates = table.candidates(count, known, known.objective_eur - offset_eur)
+        cutoff_eur = known.objective_eur - offset_eur
+        candidates = in_time(effort, partial(table.candidates, count, known, cutoff_eur))
+        if candidates is None:
+            break
         candidates = replace(candidates, beyond_eur=candidates.beyond_eur + offset_eur)
         if sum(map(len, candidates.counts)) > _MOST_LISTED:
             break

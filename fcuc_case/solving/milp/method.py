@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.gc_manager import PauseGC
 
 from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds, outage_bounds
@@ -23,6 +24,7 @@ from fcuc_case.solving.milp.counts import can_count, solve_by_counts
 from fcuc_case.solving.milp.cuts import Cuts, lagrangian_cuts
 from fcuc_case.solving.milp.mending import mended
 from fcuc_case.solving.milp.program import Aid, Program
+from fcuc_case.solving.milp.twins import TwinOrder
 from fcuc_case.solving.outcome import Effort, Solution, Status, relative_gap
 from fcuc_case.solving.patterns.improve import dispatched, improve
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules, pricing_refusal
@@ -44,6 +46,8 @@ _BUILDS_TO_DISPATCH = 2
 _MOST_SECONDS_A_TERM = 2e-3
 # Compiling a model that is defined is this share of the building.
 _COMPILING_SHARE = 0.4
+# Adding aids to a compiled model, and handing it to a solver, is this share.
+_AIDING_SHARE = 0.15
 
 
 class Milp:
@@ -56,7 +60,8 @@ class Milp:
     @cached_property
     def definition(self) -> Definition:
         """The model."""
-        return define(self.problem, self.bounds)
+        with PauseGC():  # its scans would add a third to the time
+            return define(self.problem, self.bounds)
 
     @property
     def own_objective(self) -> bool:
@@ -69,7 +74,9 @@ class Milp:
         # A refusal comes at once, and says more than a time limit does.
         if is_too_large(self.problem) or seconds > _MOST_SECONDS_A_TERM * periods * assets**2:
             return True
-        share = _COMPILING_SHARE if "definition" in vars(self) else 1.0
+        built = vars(self)
+        share = _COMPILING_SHARE if "definition" in built else 1.0
+        share = _AIDING_SHARE if "program" in built else share
         return seconds > 0 and seconds > share * self._building_s
 
     @cached_property
@@ -79,12 +86,13 @@ class Milp:
         one = replace(self.problem.part(t, t + 1), extend=None)
         started_s = time.perf_counter()
         with contextlib.suppress(InfeasibleConstraintException):  # its initial state is not its own
-            Milp(OutageBounds(one, self.bounds.ufls_mw[[t]])).program()
+            Program(define(one, OutageBounds(one, self.bounds.ufls_mw[[t]])), *usual_aids(one))
         return (time.perf_counter() - started_s) * self.problem.shape[0]
 
-    def program(self, *aids: Aid) -> Program:
-        """Compile the model with the usual aids, and any others."""
-        return Program(self.definition, *usual_aids(self.problem), *aids)
+    @cached_property
+    def program(self) -> Program:
+        """The model's matrix, with the usual aids."""
+        return Program(self.definition, *usual_aids(self.problem))
 
     def solve(
         self, starts: list[Bools], effort: Effort, bound_eur: float, *aids: Aid, shown: bool = False
@@ -92,7 +100,11 @@ class Milp:
         """Solve from the first commitment that can be dispatched, if there is time to build."""
         if not self.can_build(effort.overtime().left_s()):
             return Solution.unknown(bound_eur)
-        program = self.program(*aids)
+        if starts:
+            order = TwinOrder.like(self.problem, starts[0])
+            aids = (*aids, order.add_to)
+            starts = [order.renamed(online) for online in starts]
+        program = self.program.aided(*aids)
         points = (program.complete(in_order(self.problem, online), effort) for online in starts)
         start = next((point for point in points if point is not None), None)
         return program.solve(effort, start, bound_eur, shown=shown)
@@ -160,7 +172,7 @@ def solve_from(milp: Milp, known: Solution, starts: list[Bools], effort: Effort)
     if known.plan and not milp.can_build(effort.left_s() / builds):
         return known
     if undispatched and Rule.RAMPS in problem.rules and milp.can_build(effort.left_s()):
-        program = milp.program()
+        program = milp.program
         if (point := mended(program, starts[0], effort.part(_MENDING_SHARE))) is not None:
             known = effort.report(known.joined(program.read(point, known.bound_eur, effort)))
         if known.settles(effort):
@@ -176,7 +188,7 @@ def _kept(milp: Milp, start: Bools, effort: Effort) -> Solution:
         return quick
     if not milp.can_build(effort.overtime().left_s()):
         return Solution.unknown()
-    program = milp.program()
+    program = milp.program
     point = program.complete(in_order(milp.problem, start), effort)
     if point is None and Rule.RAMPS in milp.problem.rules:
         point = mended(program, start, replace(effort.part(_MENDING_SHARE), gap=_SEED_GAP))

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +15,7 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InvalidConstraintError, InvalidExpressionError
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy import sparse
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.errors import InputError
@@ -30,7 +34,7 @@ _SPARE_SHARE = 0.02
 
 
 class Compiled:
-    """The matrix of a Pyomo model, and where its variables are."""
+    """The matrix of a Pyomo model or of one block, and where its variables are."""
 
     def __init__(self, model: Any) -> None:
         try:
@@ -50,17 +54,20 @@ class Compiled:
         sense = np.array([row[1] for row in form.rows])
         rhs = np.array(form.rhs, dtype=float)
         self.matrix = Matrix(
-            cost=form.c.toarray()[0],
+            cost=form.c.toarray().sum(axis=0),  # a block has no objective
             lower=np.array([-np.inf if v.lb is None else v.lb for v in columns], dtype=float),
             upper=np.array([np.inf if v.ub is None else v.ub for v in columns], dtype=float),
             integer=np.array(
-                [v.is_binary() or (v.is_integer() and id(v) not in gauges) for v in columns]
+                [v.is_binary() or (v.is_integer() and id(v) not in gauges) for v in columns],
+                dtype=bool,
             ),
             rows=form.A.tocsr(),
             row_lower=np.where(sense > 0, -np.inf, rhs),
             row_upper=np.where(sense < 0, np.inf, rhs),
-            offset=float(form.c_offset[0]),
+            offset=float(np.sum(form.c_offset)),
         )
+        # An id means a variable only while that lives, and those of an aid leave the model.
+        self.variables = columns
         self.column_by_id = {id(variable): column for column, variable in enumerate(columns)}
 
     def columns_of(self, variables: Any) -> Ints:
@@ -77,20 +84,50 @@ class Compiled:
         return weights
 
 
+@contextmanager
+def _aiding(definition: Definition, aids: Sequence[Aid]) -> Iterator[Any]:
+    """Add the aids' rows to the model for a while, and yield their block."""
+    block = definition.model.solving_aids = pyo.Block()
+    try:
+        block.each = pyo.Block(range(len(aids)))
+        for number, aid in enumerate(aids):
+            aid(block.each[number], definition)
+        yield block
+    finally:
+        definition.model.del_component(block)
+
+
+def _stacked(matrix: Matrix, added: Matrix, places: Ints) -> Matrix:
+    """Put rows under a matrix. ``places`` are their columns in it; the new ones come in order."""
+    is_new = places >= len(matrix.cost)
+    width = len(matrix.cost) + int(is_new.sum())
+    old = matrix.rows
+    new = added.rows
+    above = sparse.csr_array((old.data, old.indices, old.indptr), (old.shape[0], width))
+    below = sparse.csr_array((new.data, places[new.indices], new.indptr), (new.shape[0], width))
+    return Matrix(
+        cost=np.r_[matrix.cost, added.cost[is_new]],
+        lower=np.r_[matrix.lower, added.lower[is_new]],
+        upper=np.r_[matrix.upper, added.upper[is_new]],
+        integer=np.r_[matrix.integer, added.integer[is_new]],
+        rows=sparse.vstack([above, below], format="csr"),
+        row_lower=np.r_[matrix.row_lower, added.row_lower],
+        row_upper=np.r_[matrix.row_upper, added.row_upper],
+        offset=matrix.offset,
+    )
+
+
 class Program:
     """A problem's matrix, with some aids, and where its commitment and outputs are."""
 
     def __init__(self, definition: Definition, *aids: Aid) -> None:
         model = definition.model
         self.problem = definition.problem
-        model.solving_aids = pyo.Block(range(len(aids)))
-        try:
-            for number, aid in enumerate(aids):
-                aid(model.solving_aids[number], definition)
+        self.definition = definition
+        with _aiding(definition, aids):
             compiled = Compiled(model)
-        finally:
-            model.del_component("solving_aids")
         self.matrix = compiled.matrix
+        self.variables = compiled.variables
         self.column_by_id = compiled.column_by_id
         assets = definition.terms.assets
         units = slice(self.problem.unit_count)
@@ -102,6 +139,21 @@ class Program:
         if not definition.own_objective:
             self.island_cost = compiled.weights_of(model.island_cost_eur)
             self.least_eur = -math.inf
+
+    def aided(self, *aids: Aid) -> Program:
+        """Return this program with more aids. Only their rows are compiled."""
+        with _aiding(self.definition, aids) as block:
+            added = Compiled(block)
+            new_columns = itertools.count(len(self.matrix.cost))
+            known = self.column_by_id
+            places = [
+                known[key] if key in known else next(new_columns) for key in added.column_by_id
+            ]
+        program = copy.copy(self)
+        program.matrix = _stacked(self.matrix, added.matrix, np.array(places, dtype=int))
+        unpriced = np.zeros(len(program.matrix.cost) - len(self.matrix.cost))
+        program.island_cost = np.r_[self.island_cost, unpriced]
+        return program
 
     def complete(self, online: Bools, effort: Effort) -> Floats | None:
         """Dispatch a given commitment, if it is feasible."""

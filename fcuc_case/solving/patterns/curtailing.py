@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Floats
+from fcuc_case.solving.deadline import checkpoint
 from fcuc_case.solving.patterns.boxes import Boxes, BoxPricer, Relaxed
 from fcuc_case.solving.patterns.shifts import Shift
 
@@ -76,6 +77,7 @@ def _price(pricer: BoxPricer, boxes: Boxes, rounds: int, energy_eur_mwh: Floats 
     owners = np.arange(count)
     floor_eur = np.full(count, -np.inf)
     for done in count_from(0):
+        checkpoint()
         found = pricer.relax(boxes, energy_eur_mwh)
         # The cheapest of each owner is written last.
         better = np.flatnonzero(found.settled & (found.cost_eur < best_eur[owners]))

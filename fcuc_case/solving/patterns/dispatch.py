@@ -19,8 +19,8 @@ _SLACK_EUR = 1e-7
 _SAME = 1e-12
 # Of edges whose slopes differ by less, the first is loaded first, whatever rounding says.
 _TIE_EUR_MW = 1e-9
-# Plain Python dispatches so many in about a tenth of the time that compiling takes.
-_PLAIN_PIECES = 5_000
+# Plain Python dispatches so many in about an eighth of the time that compiling takes.
+_PLAIN_PIECES = 10_000
 
 
 class Estimates(NamedTuple):

@@ -15,6 +15,9 @@ from fcuc_case.system.costs import warming_eur_h
 # The method keeps three floats for each pattern and period, so this is about 0.5 GB.
 MOST_CELLS = 2**19 * 25
 
+# Up to here a round of the search takes about 0.2 s, which any time limit's margin allows.
+_QUICK_CELLS = 500_000
+
 Groups = list[list[int]]
 
 
@@ -30,6 +33,16 @@ class Grid:
     def size(self) -> int:
         """The number of patterns."""
         return math.prod(int(n) + 1 for n in self.free)
+
+    @property
+    def cells(self) -> int:
+        """The number of patterns times that of periods."""
+        return self.size * len(self.settled)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether a pass over all cells is too short to be worth giving up."""
+        return self.cells <= _QUICK_CELLS
 
     @property
     def leaders(self) -> list[int]:

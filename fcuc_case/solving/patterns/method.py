@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem
+from fcuc_case.solving.deadline import checkpoint, in_time
 from fcuc_case.solving.outcome import Effort, Plan, Solution, relative_gap
 from fcuc_case.solving.patterns.grid import Candidates, Grid
 from fcuc_case.solving.patterns.pricing import price_by_milp, price_on_lines
@@ -37,6 +39,11 @@ class _Level(IntEnum):
     EXACT = 2
 
 
+def deadline_of(grid: Grid, effort: Effort) -> Effort | None:
+    """Return when to give up a pass over a grid. A quick one is finished, whatever the limit."""
+    return None if grid.is_quick else effort
+
+
 class PatternTable:
     """What is known of each pattern's cost in each period. The caller checks the relaxed rules."""
 
@@ -52,14 +59,22 @@ class PatternTable:
         # Patterns whose best known dispatch costs more than their bound, or came from a MILP.
         self.upper_eur: dict[tuple[int, int], float] = {}
         self.outputs_mw: dict[tuple[int, int], Floats] = {}
+        # The last round's bounds, for when the time is up.
+        self.relaxed: Relaxed | None = None
+        self.bound_eur = 0.0
 
     def solve(self, effort: Effort, widths: tuple[int, ...] = WIDTHS) -> Solution:
-        """Find the cheapest schedule. The time limit applies once there is one."""
+        """Find the cheapest schedule. On a quick grid, the time limit applies once there is one."""
+        found = in_time(deadline_of(self.grid, effort), lambda: self._rounds(effort, widths))
+        return found or self._best_priced(widths[:1])
+
+    def _rounds(self, effort: Effort, widths: tuple[int, ...]) -> Solution:
         share = max(_FIRST_ROUND // len(self.level), _LEAST_A_PERIOD)
         first_eur = None
         while True:
-            relaxed = self.search.relax(self.lower_eur)
+            relaxed = self.relaxed = self.search.relax(self.lower_eur)
             path = self._narrow(self.lower_eur, relaxed, widths)
+            self.bound_eur = max(self.bound_eur, path.bound_eur)
             if self._is_exact(path):
                 path = self._widen(path, relaxed, widths, effort)
             if path.patterns is None:
@@ -73,14 +88,19 @@ class PatternTable:
             self._price_promising(relaxed.through_eur, path, share, reach_eur)
             share = min(2 * share, self.grid.size)
             for t in np.flatnonzero(lined):
+                checkpoint()
                 self._price_exactly(int(t), int(path.patterns[t]))
-            if effort.left_s() <= 0 and (best := self._best_priced(widths)).patterns is not None:
-                return self._solution(best, path.bound_eur)
+            if effort.left_s() <= 0 and (best := self._best_priced(widths)).plan:
+                return best
+
+    def through_eur(self) -> Floats:
+        """Bound any path through each pattern of each period, by all that is known."""
+        return self.search.relax(self.lower_eur).through_eur
 
     def candidates(self, most: int, known: Solution, cutoff_eur: float) -> Candidates:
         """List each period's likeliest patterns that can beat a cutoff, and those of a plan."""
         while True:
-            through_eur = self.search.relax(self.lower_eur).through_eur
+            through_eur = self.through_eur()
             through_eur[through_eur > cutoff_eur * (1 + 1e-7) + _SLACK_EUR] = np.inf
             picks = [cheapest(row, most) for row in through_eur]
             chosen = np.zeros(through_eur.shape, dtype=bool)
@@ -124,17 +144,29 @@ class PatternTable:
                 break
             cutoff_eur = path.cost_eur - _SLACK_EUR / 10
             # A search that runs out of time gives nothing, so it leaves half to what follows.
-            wider = self.search.best(self.lower_eur, relaxed, width, cutoff_eur, effort.part(1 / 2))
+            search = partial(self.search.best, self.lower_eur, relaxed, width, cutoff_eur)
+            wider = in_time(effort.part(1 / 2), search)
+            if wider is None:
+                break
             best = path if wider.patterns is None else wider
             path = Path(best.patterns, best.cost_eur, max(path.bound_eur, wider.bound_eur))
         return path
 
-    def _best_priced(self, widths: tuple[int, ...]) -> Path:
-        """Find a path among the patterns whose dispatch is known."""
+    def _best_priced(self, widths: tuple[int, ...]) -> Solution:
+        """Find a schedule among the patterns whose dispatch is known.
+
+        The time is up, so the last round's bounds guide the search.
+        """
+        if self.relaxed is None:
+            return Solution.unknown()
         known_eur = np.where(self.level == _Level.BOUNDED, np.inf, self.lower_eur)
         for cell, cost_eur in self.upper_eur.items():
             known_eur[cell] = cost_eur
-        return self._narrow(known_eur, self.search.relax(known_eur), widths)
+        through_eur = np.where(np.isfinite(known_eur), self.relaxed.through_eur, np.inf)
+        path = self._narrow(known_eur, Relaxed(self.relaxed.ahead_eur, through_eur), widths)
+        if path.patterns is None:
+            return Solution.unknown(self.bound_eur)
+        return self._solution(path, self.bound_eur)
 
     def _price_promising(
         self, through_eur: Floats, path: Path, share: int, reach_eur: float
@@ -153,6 +185,7 @@ class PatternTable:
     def _price(self, chosen: Bools) -> None:
         all_periods, all_patterns = np.nonzero(chosen)
         for start in range(0, len(all_periods), _BATCH):
+            checkpoint()
             periods = all_periods[start : start + _BATCH]
             patterns = all_patterns[start : start + _BATCH]
             counts = self.grid.all_counts(periods, patterns)

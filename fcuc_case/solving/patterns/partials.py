@@ -180,13 +180,13 @@ def extend(
     kept: Partials,
     count: int,
 ) -> tuple[int, int]:
-    """Extend every partial schedule into each target from the first on, while ``kept`` has room.
+    """Extend every partial schedule into each target that has a limit, while ``kept`` has room.
 
     A new one is kept, after the ``count`` that are there, if it has spent less than its target's
     limit and none dominates it. Returns the new count and the next target.
     """
     groups = len(rules.min_up_h)
-    for target in range(first_target, len(targets.counts)):
+    for target in range(first_target, len(limits_eur)):
         if count + len(moves.spent_eur) > len(kept.spent_eur):
             return count, target
         first_rival = count
@@ -208,4 +208,4 @@ def extend(
             kept.parent[new] = parent
             kept.target[new] = target
             count = admit(rules, kept, first_rival, new, 0.0)
-    return count, len(targets.counts)
+    return count, len(limits_eur)

@@ -50,7 +50,39 @@ def possible_moves(problem: Problem, grid: Grid, period: int, old: Ints, new: In
     after = _margins(problem, grid, period, new, problem.ramps.start_mw)
     can_start = ~before.online @ after.given_up_mw.T <= after.spare_mw
     can_stop = before.given_up_mw @ ~after.online.T <= before.spare_mw[:, None]
-    return can_start & can_stop
+    can_follow = follows_the_load(problem, grid, period, before.online, after.online)
+    return can_start & can_stop & can_follow
+
+
+def follows_the_load(problem: Problem, grid: Grid, period: int, old: Bools, new: Bools) -> Bools:
+    """Tell which moves into a period can change the units' total as the load does.
+
+    A start adds the unit's minimum at once, and those that stay online must make room for it.
+    """
+    units = slice(problem.unit_count)
+    old = old[:, units]
+    new = new[:, units]
+    ramps = problem.ramps
+    old_least_mw = problem.output_mw.least[period - 1, units]
+    new_least_mw = problem.output_mw.least[period, units]
+    # One twin may stop as another starts, which the counts do not show.
+    is_twin = np.isin(np.arange(problem.unit_count), _twins(grid))
+    up_mw = np.maximum(ramps.up_mw, is_twin * (ramps.start_mw - old_least_mw))
+    down_mw = np.maximum(ramps.down_mw, is_twin * (ramps.stop_mw - new_least_mw))
+
+    def rise_mw(starting_mw: Floats, staying_mw: Floats, stopping_mw: Floats) -> Floats:
+        return (~old * starting_mw + old * staying_mw) @ new.T + (old * stopping_mw) @ ~new.T
+
+    most_rise_mw = rise_mw(ramps.start_mw, up_mw, -old_least_mw)
+    least_rise_mw = rise_mw(new_least_mw, -down_mw, -ramps.stop_mw)
+    supply_mw = problem.supply_mw
+    needed_mw = supply_mw.least[period] - supply_mw.most[period - 1]
+    allowed_mw = supply_mw.most[period] - supply_mw.least[period - 1]
+    return (most_rise_mw >= needed_mw - _SLACK_MW) & (least_rise_mw <= allowed_mw + _SLACK_MW)
+
+
+def _twins(grid: Grid) -> list[int]:
+    return [k for group in grid.groups if len(group) > 1 for k in group]
 
 
 def _margins(

@@ -11,6 +11,7 @@ from fcuc_case.compiling import helper, patient_kernel
 from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.solving.deadline import checkpoint
 from fcuc_case.solving.patterns.grid import Grid
 from fcuc_case.solving.patterns.lines import spinning_mw, total_mw
 
@@ -62,16 +63,14 @@ def lower_bounds(problem: Problem, grid: Grid, allowance_mw: Floats) -> Floats:
     """
     costs_eur = np.empty((problem.shape[0], grid.size))
     groups = _groups(problem, grid, allowance_mw)
+    needs = _needs(problem, grid)
+    blocks = _blocks(problem, grid)
     counts = np.zeros_like(grid.free)
-    _fill(
-        grid.free,
-        grid.settled,
-        groups,
-        _needs(problem, grid),
-        _blocks(problem, grid),
-        counts,
-        costs_eur,
-    )
+    at_once = len(costs_eur) if grid.is_quick else 1
+    for t in range(0, len(costs_eur), at_once):
+        checkpoint()
+        some_eur = costs_eur[t : t + at_once]
+        _fill(t, grid.free, grid.settled, groups, needs, blocks, counts, some_eur)
     return costs_eur
 
 
@@ -125,6 +124,7 @@ def _blocks(problem: Problem, grid: Grid) -> _Blocks:
 
 @patient_kernel(size=lambda *arguments: arguments[-1].size, most=_PLAIN_CELLS)
 def _fill(
+    first: int,
     free: Ints,
     settled: Ints,
     groups: _Groups,
@@ -133,12 +133,13 @@ def _fill(
     counts: Ints,
     costs_eur: Floats,
 ) -> None:
-    """Count through the patterns of each period as an odometer does, and cost each."""
-    for t in range(costs_eur.shape[0]):
+    """Count through the patterns as an odometer does, and cost each, from a first period on."""
+    for row in range(len(costs_eur)):
+        t = first + row
         for g in range(len(free)):
             counts[g] = settled[t, g]
         for pattern in range(costs_eur.shape[1]):
-            costs_eur[t, pattern] = _cost_eur(t, counts, groups, needs, blocks)
+            costs_eur[row, pattern] = _cost_eur(t, counts, groups, needs, blocks)
             for g in range(len(free) - 1, -1, -1):
                 if counts[g] < settled[t, g] + free[g]:
                     counts[g] += 1

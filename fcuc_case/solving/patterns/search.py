@@ -10,7 +10,7 @@ import numpy as np
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.compiling import kernel
 from fcuc_case.model.problem import Problem, Rule
-from fcuc_case.solving.outcome import Effort
+from fcuc_case.solving.deadline import checkpoint
 from fcuc_case.solving.patterns.grid import Grid
 from fcuc_case.solving.patterns.partials import (
     Moves,
@@ -26,6 +26,8 @@ from fcuc_case.system.costs import rested_h, warming_eur_h
 
 # Room for those that are kept, and for two batches of new ones before they are thinned again.
 _ROOM_A_WIDTH = 3
+# Partial schedules times patterns between two looks at the clock: up to a tenth of a second.
+_PAIRS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,7 @@ class Search:
         """Bound each path. After the first period every start counts as hot, and none is held."""
         ahead_eur = np.zeros(costs_eur.shape)
         for t in range(len(costs_eur) - 1, 0, -1):
+            checkpoint()
             ahead_eur[t - 1] = self._spread(ahead_eur[t] + costs_eur[t], backward=True)
         behind_eur = np.zeros(1)
         for g, group in enumerate(self.groups):
@@ -80,6 +83,7 @@ class Search:
             behind_eur = np.add.outer(behind_eur, first_eur).ravel()
         through_eur = np.empty(costs_eur.shape)
         for t in range(len(costs_eur)):
+            checkpoint()
             behind_eur += costs_eur[t]
             through_eur[t] = behind_eur + ahead_eur[t]
             behind_eur = self._spread(behind_eur, backward=False)
@@ -91,7 +95,6 @@ class Search:
         relaxed: Relaxed,
         width: int,
         cutoff_eur: float = np.inf,
-        effort: Effort | None = None,
     ) -> Path:
         """Find the cheapest path under a cutoff, keeping ``width`` patterns and partial schedules.
 
@@ -102,8 +105,7 @@ class Search:
         parents: list[Ints] = []
         reached: list[Ints] = []
         for t in range(len(costs_eur)):
-            if effort and effort.left_s() <= 0:
-                return Path(None, np.inf, 0.0)
+            checkpoint()
             patterns = np.flatnonzero(relaxed.through_eur[t] < cutoff_eur)
             likeliest, beyond_eur = cheapest(relaxed.through_eur[t, patterns], width)
             patterns = patterns[likeliest]
@@ -201,8 +203,10 @@ class Search:
         kept = room_for(_ROOM_A_WIDTH * width, moves)
         count = target = 0
         dropped_eur = np.inf
+        at_once = max(_PAIRS_AT_ONCE // len(moves.spent_eur), 1)
         while target < len(future_eur):
-            limits_eur = min(cutoff_eur, dropped_eur) - future_eur
+            checkpoint()
+            limits_eur = min(cutoff_eur, dropped_eur) - future_eur[: target + at_once]
             count, target = extend(self.rules, moves, targets, limits_eur, target, kept, count)
             bounds_eur = kept.spent_eur[:count] + future_eur[kept.target[:count]]
             best, beyond_eur = cheapest(bounds_eur, width)

@@ -12,13 +12,18 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem
+from fcuc_case.solving.deadline import checkpoint
 from fcuc_case.solving.outcome import Effort
-from fcuc_case.solving.patterns.grid import Candidates, Grid
+from fcuc_case.solving.patterns.grid import Candidates, Grid, online_of
 from fcuc_case.solving.patterns.partials import Partials
+from fcuc_case.solving.patterns.ramps import follows_the_load
 from fcuc_case.solving.patterns.search import Search, cheapest, room_for
 from fcuc_case.solving.ramping import kernels
 from fcuc_case.solving.ramping.merit import least_counts, merit_orders
 
+# Partial schedules a period: enough to find La Palma's best path, and to list those near it.
+NARROW = 200
+WIDE = 8_000
 # Patterns a period. The work grows with their square, and La Palma has under 200 that are feasible.
 _MOST_PATTERNS = 300
 # Room for those that are kept, and for two batches of new ones before they are thinned again.
@@ -90,16 +95,23 @@ class RampSearch:
         ahead_eur = np.zeros(len(self.merits[-1].counts))
         steps = []
         for t, (old, new) in reversed(list(enumerate(pairwise(self.merits)))):
+            checkpoint()
             stopping_eur = _extra_eur(self._held_eur(old, new.counts, stop_mw), self.plain_eur[t])
             starting_eur = self._held_eur(new, old.counts, self.limits.start_mw)
             extra_eur = stopping_eur + _extra_eur(starting_eur, self.plain_eur[t + 1]).T
             extra_eur = np.ascontiguousarray(extra_eur)
+            extra_eur[~self._can_follow(t + 1, old, new)] = np.inf
             steps.append(kernels.Step(old, new, extra_eur, self.plain_eur[t + 1], ahead_eur))
             starts = (new.counts[None, :, free] - old.counts[:, None, free]).clip(min=0)
             onward_eur = starts @ rules.hot_eur + extra_eur + self.plain_eur[t + 1] + ahead_eur
             ahead_eur = onward_eur.min(axis=1, initial=np.inf)
         self.first_ahead_eur = ahead_eur
         return steps[::-1]
+
+    def _can_follow(self, period: int, old: kernels.Merit, new: kernels.Merit) -> Bools:
+        before = online_of(self.grid.groups, old.counts)
+        after = online_of(self.grid.groups, new.counts)
+        return follows_the_load(self.search.problem, self.grid, period, before, after)
 
     def paths(self, width: int, cutoff_eur: float, margin_eur: float, effort: Effort) -> Paths:
         """List the paths under a cutoff that are within a margin of the cheapest.

@@ -38,7 +38,7 @@ def tries_every_commitment(problem: Problem) -> bool:
 
 
 def _fits_one_table(problem: Problem) -> bool:
-    return whole_grid(problem).size * problem.shape[0] <= _MOST_CELLS
+    return whole_grid(problem).cells <= _MOST_CELLS
 
 
 class Planner:

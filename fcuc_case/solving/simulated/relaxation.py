@@ -39,4 +39,4 @@ def solve_relaxed(problem: Problem, price_eur_mw: float, effort: Effort) -> Solu
         effort = replace(effort, gap=max(effort.gap, _BOUND_GAP))
     else:
         relaxation = replace(relaxation, estimator=None)
-    return solve(relaxation, choose_method(relaxation, "auto"), effort)[0]
+    return solve(relaxation, choose_method(relaxation, "auto", effort.left_s()), effort)[0]

@@ -45,7 +45,7 @@ def check(problem):
         return 0.0
     table = table_of(problem)
     plain_eur = table.solve(EXACT).bound_eur
-    search = RampSearch(problem, table.grid, table.search.relax(table.lower_eur).through_eur)
+    search = RampSearch(problem, table.grid, table.through_eur())
     for width in (2, 500):
         bound_eur = search.paths(width, math.inf, 0.0, EXACT).bound_eur
         assert bound_eur <= best.objective_eur + 1e-3

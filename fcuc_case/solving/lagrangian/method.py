@@ -1,4 +1,4 @@
-"""Schedule a large fleet by prices: ascend, improve the best commitment, and ascend again."""
+"""Schedule a large fleet by prices, in passes of ever finer steps."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.improve import dispatched, improve
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules
 
-# A pass gains the most, above all the first. The local search then saves about this share.
-_USUAL_GAIN = 5e-4
+# A pass gains the most, above all the first.
 _PASS_SHARE = 0.7
-_IMPROVING_SHARE = 0.4
+# For making a start feasible.
+_MENDING_SHARE = 0.4
 # A pass that closes less of the gap than this is the last.
 _WORTHWHILE_SHARE = 0.03
 
@@ -32,7 +32,7 @@ def solve_by_prices(
     problem = bounds.problem
     best = dispatched(bounds, start)
     if best.plan is None:
-        best = improve(bounds, start, effort.part(_IMPROVING_SHARE))
+        best = improve(bounds, start, effort.part(_MENDING_SHARE))
     if best.plan is None or effort.left_s() <= 0:
         return best, None
     ascent = Ascent(bounds)
@@ -47,19 +47,10 @@ def solve_by_prices(
                 effort.report(found)
 
     open_eur = math.inf
-    improved_eur = math.inf
     while not ascent.is_settled(effort):
         ascent.climb(effort.part(_PASS_SHARE), lambda online: keep(dispatched(bounds, online)))
-        assert best.plan is not None
         before_eur = open_eur
         open_eur = ascent.cost_eur - ascent.bound_eur
-        is_last = open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur
-        target_eur = ascent.bound_eur / (1 - effort.gap)
-        # Right after the first pass the bound has more to gain, unless the target is near.
-        is_due = before_eur < math.inf or best.objective_eur <= target_eur * (1 + _USUAL_GAIN)
-        if is_due and not ascent.is_settled(effort) and best.objective_eur < improved_eur:
-            keep(improve(bounds, best.plan.online, effort.part(_IMPROVING_SHARE), target_eur))
-            improved_eur = best.objective_eur
-        if is_last:
+        if open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur:
             break
     return best, ascent.floors

@@ -40,6 +40,7 @@ _KNOWN_RULES = {
     Rule.GRID_AFTER_OUTAGE,
     Rule.SPINNING_UP,
     Rule.SPINNING_DOWN,
+    Rule.START_STEPS,
     Rule.RAMPS,
     Rule.EXTENSION,
 }

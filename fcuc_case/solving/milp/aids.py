@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from fcuc_case.arrays import Bools
 from fcuc_case.model.definition import Definition
 from fcuc_case.model.parts import dot
-from fcuc_case.model.problem import Problem, Rule
-from fcuc_case.solving.milp.program import Aid
-from fcuc_case.solving.patterns.grid import Candidates, Groups, identical_groups
-
-
-def usual_aids(problem: Problem) -> list[Aid]:
-    """List the aids that suit any problem."""
-    return [cover_largest_unit, partial(order_twins, groups=stackable(problem))]
+from fcuc_case.model.problem import Rule
+from fcuc_case.solving.patterns.grid import Candidates, Groups
 
 
 def cover_largest_unit(block: Any, definition: Definition) -> None:
@@ -56,34 +48,6 @@ def order_twins(block: Any, definition: Definition, groups: Groups) -> None:
             for assets in definition.terms.assets:
                 block.rows.add(assets[first].online >= assets[second].online)
                 block.rows.add(assets[first].output_mw >= assets[second].output_mw)
-
-
-def stackable(problem: Problem) -> Groups:
-    """List the groups for which "last stopped, first started" is a fixed order.
-
-    Minimum times, ramps, unlike initial states or a user's rows can each make another cheaper.
-    """
-    if Rule.EXTENSION in problem.rules:
-        return []
-    slowest_mw = np.min(problem.ramps, axis=0)
-    groups = []
-    for group in identical_groups(problem):
-        if len(group) == 1:
-            continue
-        unit = problem.island.units[group[0]]
-        never_held = max(unit.min_up_h, unit.min_down_h) <= problem.day.step_h
-        quick = slowest_mw[group[0]] >= unit.p_max_mw
-        if never_held and quick and len({problem.initial[k] for k in group}) == 1:
-            groups.append(group)
-    return groups
-
-
-def in_order(problem: Problem, online: Bools) -> Bools:
-    """Rename the identical units of a commitment so that it keeps that order."""
-    ordered = online.copy()
-    for group in stackable(problem):
-        ordered[:, group] = np.sort(online[:, group], axis=1)[:, ::-1]
-    return ordered
 
 
 def period_cost_eur(definition: Definition, t: int) -> Any:

@@ -19,7 +19,7 @@ from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.caps.pricing import CapSearch
 from fcuc_case.solving.caps.tallies import Recorder, Tally, added_cost, caps_in
 from fcuc_case.solving.deadline import in_time
-from fcuc_case.solving.milp.aids import choose_among, in_order, period_cost_eur
+from fcuc_case.solving.milp.aids import choose_among, period_cost_eur
 from fcuc_case.solving.milp.method import Milp, solve_from
 from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import Candidates
@@ -132,7 +132,7 @@ class _Dispatcher:
             return nothing
         self.tried.add(online.tobytes())
         program = self.milp.program
-        point = program.complete(in_order(self.milp.problem, online), self.effort)
+        point = program.complete(online, self.effort)
         return nothing if point is None else program.read(point, -math.inf, self.effort)
 
     def joined(self, starts: list[Bools], known: Solution) -> Solution:

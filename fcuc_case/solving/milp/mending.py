@@ -8,7 +8,6 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.model.problem import Problem
-from fcuc_case.solving.milp.aids import in_order
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
@@ -20,7 +19,7 @@ _GAP = 0.003
 def mended(program: Program, online: Bools, effort: Effort) -> Floats | None:
     """Free each unit near its switches. If that is not enough, let any unit start too."""
     problem = program.problem
-    committed = in_order(problem, online)[:, : problem.unit_count]
+    committed = online[:, : problem.unit_count]
     near = _near_switches(problem, committed)
     for free in (near, near | ~committed):
         lower = program.matrix.lower.copy()

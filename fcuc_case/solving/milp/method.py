@@ -19,7 +19,6 @@ from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.model.terms import like_units
 from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_prices
 from fcuc_case.solving.lagrangian.periods import holds_estimator, supports
-from fcuc_case.solving.milp.aids import in_order, usual_aids
 from fcuc_case.solving.milp.counts import can_count, solve_by_counts
 from fcuc_case.solving.milp.cuts import Cuts, lagrangian_cuts
 from fcuc_case.solving.milp.mending import mended
@@ -33,7 +32,9 @@ from fcuc_case.solving.patterns.support import keeps_relaxed_rules, pricing_refu
 _SEED_GAP = 0.1
 _SEED_SHARE = 1 / 3
 _LEAST_SEED_S = 10.0
-_IMPROVING_SHARE = 1 / 4
+# Together about a quarter of the time. Both mostly end sooner.
+_ROUGH_PRICES_SHARE = 1 / 6
+_IMPROVING_SHARE = 1 / 8
 # The cuts give most of the bound. The whole model seldom adds to it within minutes.
 _CUTS_SHARE = 0.9
 # Where a relaxed rule may bind, only the whole model gives schedules.
@@ -86,13 +87,13 @@ class Milp:
         one = replace(self.problem.part(t, t + 1), extend=None)
         started_s = time.perf_counter()
         with contextlib.suppress(InfeasibleConstraintException):  # its initial state is not its own
-            Program(define(one, OutageBounds(one, self.bounds.ufls_mw[[t]])), *usual_aids(one))
+            Program(define(one, OutageBounds(one, self.bounds.ufls_mw[[t]])))
         return (time.perf_counter() - started_s) * self.problem.shape[0]
 
     @cached_property
     def program(self) -> Program:
-        """The model's matrix, with the usual aids."""
-        return Program(self.definition, *usual_aids(self.problem))
+        """The model's matrix."""
+        return Program(self.definition)
 
     def solve(
         self, starts: list[Bools], effort: Effort, bound_eur: float, *aids: Aid, shown: bool = False
@@ -105,7 +106,7 @@ class Milp:
             aids = (*aids, order.add_to)
             starts = [order.renamed(online) for online in starts]
         program = self.program.aided(*aids)
-        points = (program.complete(in_order(self.problem, online), effort) for online in starts)
+        points = (program.complete(online, effort) for online in starts)
         start = next((point for point in points if point is not None), None)
         return program.solve(effort, start, bound_eur, shown=shown)
 
@@ -189,7 +190,7 @@ def _kept(milp: Milp, start: Bools, effort: Effort) -> Solution:
     if not milp.can_build(effort.overtime().left_s()):
         return Solution.unknown()
     program = milp.program
-    point = program.complete(in_order(milp.problem, start), effort)
+    point = program.complete(start, effort)
     if point is None and Rule.RAMPS in milp.problem.rules:
         point = mended(program, start, replace(effort.part(_MENDING_SHARE), gap=_SEED_GAP))
     return Solution.unknown() if point is None else program.read(point, 0.0, effort)
@@ -201,15 +202,22 @@ def _improve_and_cut(
     """Work period by period: in compiled code, and by small MILPs for what that leaves out."""
     problem = bounds.problem
     is_exact = supports(problem) and holds_estimator(problem)
-    stage = effort if is_exact else effort.part(_IMPROVING_SHARE)
+    best = Solution.unknown()
     cuts = []
     if supports(problem):
+        stage = effort if is_exact else effort.part(_ROUGH_PRICES_SHARE)
         best, floors = solve_by_prices(bounds, start, stage)
         cuts += [Cuts.of(floors)] if floors else []
-    else:
-        best = improve(bounds, start, stage)
+    if is_exact:
+        return best, cuts
+
+    # Those prices see only the deficit, so a local search under the estimator still gains.
     bound_eur = max((one.bound_eur for one in cuts), default=0.0)
-    if best.plan and not is_exact and relative_gap(best.objective_eur, bound_eur) > effort.gap:
+    start = best.plan.online if best.plan else start
+    best = improve(bounds, start, effort.part(_IMPROVING_SHARE), bound_eur / (1 - effort.gap))
+    if keeps_relaxed_rules(problem, best):
+        effort.report(best)
+    if best.plan and relative_gap(best.objective_eur, bound_eur) > effort.gap:
         finer = lagrangian_cuts(bounds, best, effort.part(_CUTS_SHARE))
         cuts += [finer] if finer else []
     return best, cuts

@@ -24,6 +24,7 @@ from fcuc_case.solving.patterns.grid import identical_groups, neighbourhood
 from fcuc_case.solving.patterns.improve import draw_units
 from fcuc_case.solving.patterns.pricing import price_on_lines
 from fcuc_case.solving.patterns.screen import lower_bounds
+from fcuc_case.system.costs import start_cost_eur
 
 # Changes under this share of the day's cost count as none: a fifth of the default gap.
 CLOSE = 2e-5
@@ -71,7 +72,7 @@ class Master:
         self.duals = np.zeros((len(online), len(self.groups) + 1))
         for g, (k, *_) in enumerate(self.groups):
             must_start = not problem.initial[k].on and not problem.free_start[k]
-            self.duals[0, g] = -problem.island.units[k].start_cold_eur * must_start
+            self.duals[0, g] = -start_cost_eur(problem.island.units[k], math.inf) * must_start
         held = neighbourhood(online, np.array([], dtype=int))
         costs_eur = price_on_lines(problem, held, np.arange(len(online)), held.settled).upper_eur
         for t, cost_eur in enumerate(np.minimum(costs_eur, most_eur)):
@@ -189,4 +190,4 @@ def _switch_eur(problem: Problem, k: int) -> float:
     """Estimate what it costs to flip a unit for one period. This only scales the box."""
     unit = problem.island.units[k]
     held = max(problem.periods(unit.min_up_h) + problem.periods(unit.min_down_h) - 2, 0)
-    return unit.start_cold_eur + held * float(problem.curves.values_eur[k, 1])
+    return start_cost_eur(unit, math.inf) + held * float(problem.curves.values_eur[k, 1])

@@ -26,9 +26,10 @@ class Switching(NamedTuple):
     remembered_h: Floats  # how far a state counts the hours on: the minimum time, or more
     min_down_h: Floats
     hot_eur: Floats
-    cold_eur: Floats
-    cold_after_h: Floats
     warming_eur_h: Floats
+    # (groups, stages): from so many hours off, a start costs so much. The last stage is cold.
+    stage_h: Floats
+    stage_eur: Floats
     step_h: float
 
 
@@ -63,9 +64,11 @@ class Partials(NamedTuple):
 
 @helper
 def _start_eur(rules: Switching, g: int, off_h: float) -> float:
-    if off_h >= rules.cold_after_h[g] - _SLACK_H:
-        return rules.cold_eur[g]
-    return rules.hot_eur[g] + rules.warming_eur_h[g] * max(off_h - 1.0, 0.0)
+    cost_eur = rules.hot_eur[g] + rules.warming_eur_h[g] * max(off_h - 1.0, 0.0)
+    for stage in range(rules.stage_h.shape[1]):
+        if off_h >= rules.stage_h[g, stage] - _SLACK_H:
+            cost_eur = rules.stage_eur[g, stage]
+    return cost_eur
 
 
 @helper
@@ -95,7 +98,7 @@ def switch(rules: Switching, g: int, old: Floats, wanted: int, new: Floats) -> f
         if on:
             new[k] = 1.0 + min(hours, rules.remembered_h[g])
         else:
-            new[k] = -1.0 - min(hours, max(rules.min_down_h[g], rules.cold_after_h[g]))
+            new[k] = -1.0 - min(hours, max(rules.min_down_h[g], rules.stage_h[g, -1]))
     return cost_eur if change == 0 else np.inf
 
 
@@ -130,8 +133,10 @@ def dominates(rules: Switching, states: Floats, one: int, other: int, lead_eur: 
                     return False
             elif not on:
                 # This one is colder, and may pay for that at its next start.
-                at_most_eur = rules.cold_eur[g] - _start_eur(rules, g, other_h)
-                lead_eur -= min(at_most_eur, rules.warming_eur_h[g] * (own_h - other_h))
+                dearer_eur = rules.stage_eur[g, -1] - _start_eur(rules, g, other_h)
+                if rules.warming_eur_h[g] > 0:  # a line has no jumps
+                    dearer_eur = min(dearer_eur, rules.warming_eur_h[g] * (own_h - other_h))
+                lead_eur -= dearer_eur
                 if lead_eur < 0:
                     return False
     return True

@@ -23,6 +23,7 @@ from fcuc_case.solving.patterns.partials import (
 )
 from fcuc_case.solving.patterns.ramps import possible_moves
 from fcuc_case.system.costs import rested_h, warming_eur_h
+from fcuc_case.system.island import Unit
 
 # Room for those that are kept, and for two batches of new ones before they are thinned again.
 _ROOM_A_WIDTH = 3
@@ -58,15 +59,16 @@ class Search:
         min_up_h = np.array([unit.min_up_h for unit in units])
         is_brief = min_up_h <= problem.day.step_h * (1 + 1e-6)
         least_remembered_h = remembered_steps * problem.day.step_h * is_brief
+        stages = _start_stages(units)
         self.rules = Switching(
             edges=np.r_[0, np.cumsum(grid.free[self.axes])],
             min_up_h=min_up_h,
             remembered_h=np.maximum(min_up_h, least_remembered_h),
             min_down_h=np.array([unit.min_down_h for unit in units]),
-            hot_eur=np.array([unit.start_hot_eur for unit in units]),
-            cold_eur=np.array([unit.start_cold_eur for unit in units]),
-            cold_after_h=np.array([unit.cold_after_h for unit in units]),
-            warming_eur_h=np.array([warming_eur_h(unit) for unit in units]),
+            hot_eur=np.array([_hot_eur(unit) for unit in units], dtype=float),
+            warming_eur_h=np.array([0.0 if u.start_steps else warming_eur_h(u) for u in units]),
+            stage_h=stages[:, :, 0].copy(),
+            stage_eur=stages[:, :, 1].copy(),
             step_h=float(problem.day.step_h),
         )
         self.first_moves = self._first_moves()
@@ -226,6 +228,17 @@ class Search:
             _spread_along(view, rise_eur, fall_eur)
             outer *= len(group) + 1
         return values_eur
+
+
+def _hot_eur(unit: Unit) -> float:
+    return unit.start_steps[0][1] if unit.start_steps else unit.start_hot_eur
+
+
+def _start_stages(units: list[Unit]) -> Floats:
+    """Return (hours off, EUR) by unit and stage. A unit with fewer stages repeats its last."""
+    rows = [unit.start_steps or ((unit.cold_after_h, unit.start_cold_eur),) for unit in units]
+    count = max(map(len, rows))
+    return np.array([row + row[-1:] * (count - len(row)) for row in rows], dtype=float)
 
 
 @kernel

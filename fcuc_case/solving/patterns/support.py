@@ -20,6 +20,7 @@ _EXACT = {
     Rule.GRID_AFTER_OUTAGE,
     Rule.SPINNING_UP,
     Rule.SPINNING_DOWN,
+    Rule.START_STEPS,
 }
 # It leaves these out, so its cost is a bound, and a MILP finishes where they bind.
 _RELAXED = {Rule.RAMPS, Rule.EXTENSION}

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import fcuc_case as fc
+from benchmarks.fleets import in_quarters, slow
 from fcuc_case.model.bounds import outage_bounds
 from fcuc_case.model.definition import define
 from fcuc_case.model.problem import Problem
@@ -17,8 +18,10 @@ from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.method import PatternTable
+from fcuc_case.solving.patterns.ramps import follows_the_load
+from fcuc_case.solving.ramping.cautious import cautious_commitments
 from fcuc_case.solving.ramping.search import RampSearch
-from tests.fcuc_case.islands import random_island, real_world, tobit
+from tests.fcuc_case.islands import day, hours, random_island, real_world, tobit, unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
 
@@ -64,14 +67,40 @@ def test_the_paths_bound_the_optimum_and_hold_it():
 
 
 def test_a_slow_day_is_proven(island):
-    slow = [
-        replace(u, ramp_up_mw_h=mw, ramp_down_mw_h=mw, min_up_h=3, min_down_h=2)
-        for u, mw in zip(island.units, 0.3 * island.column("p_max_mw"), strict=True)
-    ]
     running = replace(island, settings=replace(island.settings, running_start=True))
-    found = fc.schedule(replace(running, units=slow))
+    found = fc.schedule(slow(island))
     assert found.status == "optimal"
     assert found.objective_eur > fc.schedule(running).objective_eur + 0.1
+
+
+@pytest.mark.parametrize(
+    ("rise_mw", "stays", "starts"), [(0.9, True, False), (2.1, False, True), (4.1, False, False)]
+)
+def test_a_start_must_fit_the_rise_of_the_load(rise_mw, stays, starts):
+    """A moves by 1 MW either way, and B starts at exactly 3 MW."""
+    units = [
+        unit(name, 10 + k, p_min_mw=3, ramp_up_mw_h=1, ramp_down_mw_h=1)
+        for k, name in enumerate("AB")
+    ]
+    island = fc.Island(units, [day([6, 6 + rise_mw])])
+    problem = Problem(island, island.days[0], None, 0.0)
+    alone = np.array([[True, False]])
+    after = np.array([[True, False], [True, True]])
+    assert follows_the_load(problem, whole_grid(problem), 1, alone, after).tolist() == [
+        [stays, starts]
+    ]
+
+
+def test_a_cautious_commitment_has_a_dispatch_where_the_cheapest_has_none(island):
+    quarters = slow(in_quarters(hours(island, 4, 9, "spring-1")))
+    problem = Problem(quarters, quarters.days[0], tobit(1.66), 1e5)
+    table = table_of(problem)
+    search = RampSearch(problem, table.grid, table.through_eur())
+    paths = search.paths(200, math.inf, 0.0, EXACT)
+    program = Program(define(problem))
+    assert program.complete(search.online(paths.rows[0]), EXACT) is None
+    point = program.complete(next(cautious_commitments(problem, table, EXACT)), EXACT)
+    assert paths.bound_eur < program.cost_eur(point) < 1.02 * paths.bound_eur
 
 
 @pytest.mark.parametrize("seed", [0, 3, 4, 7])

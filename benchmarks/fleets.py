@@ -1,10 +1,16 @@
 """Islands to measure on: seeded ones of any size, and variations of a given one."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 import fcuc_case as fc
+
+# Invented: the older, smaller engines and the gas turbine emit the most.
+TONNES_MWH = [0.8] * 6 + [0.7] + [0.6] * 3 + [0.9]
 
 
 def generated_island(size: int, days: int = 1, season: str = "summer") -> fc.Island:
@@ -49,9 +55,9 @@ def slow(island: fc.Island) -> fc.Island:
     return replace(island, units=units, settings=replace(island.settings, running_start=True))
 
 
-def with_days(island: fc.Island, season: str, days: int = 1) -> fc.Island:
+def with_days(island: fc.Island, season: str, days: int = 1, first: int = 1) -> fc.Island:
     """Keep some days of a season as one."""
-    chosen = [island.day(f"{season}-{k + 1}") for k in range(days)]
+    chosen = [island.day(f"{season}-{first + k}") for k in range(days)]
     demand_mw = np.concatenate([day.demand_mw for day in chosen])
     renewables_mw = np.concatenate([day.renewables_mw for day in chosen])
     return replace(island, days=(fc.Day(season, demand_mw, renewables_mw),))
@@ -64,3 +70,15 @@ def in_quarters(island: fc.Island) -> fc.Island:
     times_h = np.arange(4 * len(hours)) / 4
     series_mw = (np.interp(times_h, hours, mw) for mw in (day.demand_mw, day.renewables_mw))
     return replace(island, days=(fc.Day(day.name, *series_mw, step_h=0.25),))
+
+
+def cap(island: fc.Island, day: str) -> Callable[[Any], None]:
+    """Allow 97% of the emissions of the day's best schedule."""
+    rates = dict(zip(island.names, TONNES_MWH, strict=True))
+    most_t = 0.97 * fc.schedule(island, day).dispatch_mw.sum() @ TONNES_MWH
+
+    def extend(model: Any) -> None:
+        emitted_t = sum(rates[unit] * output for (_, unit), output in model.output_mw.items())
+        model.emissions = pyo.Constraint(expr=emitted_t <= most_t)
+
+    return extend

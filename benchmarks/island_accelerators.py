@@ -1,27 +1,22 @@
 """What each accelerator earns: the same days with it, and with it switched off."""
 
-import argparse
-import math
-import os
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
 import pyomo.environ as pyo
-from fleets import generated_island, in_quarters, slow, with_days
-from island_ramps import cap
-from measuring import PACKAGES, real_island
+from fleets import cap, generated_island, in_quarters, slow, with_days
+from measuring import PACKAGES, pglib_folder, real_island
 from results import publish
 
 import fcuc_case as fc
+from fcuc_case.solving.milp.twins import TwinOrder
 from fcuc_case.solving.patterns.improve import dispatched
 
 SEASONS = ("summer", "winter")
-LIMIT_S = 30
+PGLIB_DAYS = {"summer": "2020-07-06", "winter": "2020-12-23"}
 
 
 @dataclass(frozen=True)
@@ -29,12 +24,13 @@ class Trial:
     """An accelerator, what stands in for it, and a day on which it is used."""
 
     accelerator: str
-    target: str  # under fcuc_case.solving
+    target: str  # under fcuc_case.solving.milp
     stand_in: Callable[..., Any]
     problem: str
     island: fc.Island
     arguments: dict[str, Any] = field(default_factory=lambda: {"estimator": "paper"})
-    options: dict[str, Any] = field(default_factory=dict)
+    gap: float = 1e-4
+    limit_s: float = 30.0
 
 
 def nothing(*_: Any, **__: Any) -> None:
@@ -45,115 +41,107 @@ def what_is_known(milp: Any, table: Any, known: Any, *_: Any) -> Any:
     return known
 
 
-def one_of_two(model: Any) -> None:
-    """Let G8 and G9 never run together: a rule that is no cap."""
-    model.apart = pyo.Constraint(
-        model.periods, rule=lambda m, t: m.online[t, "G8"] + m.online[t, "G9"] <= 1
+def as_dispatched(bounds: Any, online: Any, *_: Any) -> Any:
+    return dispatched(bounds, online)
+
+
+def line_limit(model: Any) -> None:
+    """Hold G5 and G6 to 9 MW together: a rule that is no cap."""
+    model.line = pyo.Constraint(
+        model.periods, rule=lambda m, t: m.output_mw[t, "G5"] + m.output_mw[t, "G6"] <= 9
     )
 
 
-def trials(season: str) -> Iterator[Trial]:
-    la_palma = real_island()
-    day = with_days(la_palma, season)
-    (whole,) = day.days
-    hours = replace(day, days=(fc.Day(season, whole.demand_mw[6:9], whole.renewables_mw[6:9]),))
-    fleet = generated_island(24, 1, season)
-    dataset = fc.build_dataset(la_palma, points=2000, cluster=False)
-    tree = {"estimator": fc.fit_estimator(dataset, "tree", refine=False)}
-    state = {"estimator": fc.fit_estimator(dataset, "tobit-state", refine=False)}
-    paper = {"estimator": "paper"}
-    loose = {"gap": 0.005}
-    general = {"method": "milp"}
-
+def on_la_palma(season: str) -> Iterator[Trial]:
+    day = with_days(real_island(), season)
+    slow_day = slow(with_days(real_island(), season, first=4))
+    yield Trial("Listed paths", "handover._among_paths", what_is_known, "Slow ramps", slow_day)
     yield Trial(
-        "Listed paths", "milp.handover._among_paths", what_is_known, "Slow ramps", slow(day)
+        "Ranked twins", "method.TwinOrder.like", lambda *_: TwinOrder([]), "Slow ramps", slow_day
     )
     yield Trial(
-        "Cautious starts",
-        "milp.handover.cautious_commitments",
+        "Cautious commitments",
+        "handover.cautious_commitments",
         lambda *_: (),
         "Slow ramps, quarter-hours",
         slow(in_quarters(day)),
-        options=loose,
+        gap=0.005,
     )
+    limited = {"extend": line_limit}
     yield Trial(
         "Listed patterns",
-        "milp.handover._among_likeliest",
+        "handover._among_likeliest",
         what_is_known,
-        "Two units kept apart",
+        "A line's limit",
         day,
-        paper | {"extend": one_of_two},
+        limited,
     )
+    capped = {"extend": cap(day, season)}
     yield Trial(
-        "Prices on caps",
-        "milp.handover.caps_in",
-        lambda *_: [],
-        "An emissions cap",
-        day,
-        paper | {"extend": cap(day, season)},
+        "Prices on caps", "handover.caps_in", lambda *_: [], "An emissions cap", day, capped
     )
+
+
+def on_large_fleets(season: str) -> Iterator[Trial]:
+    fleet = generated_island(24, 1, season)
+    dataset = fc.build_dataset(fleet, points=2000, cluster=False)
+    tree = {"estimator": fc.fit_estimator(dataset, "linear-tree", refine=False)}
+    with_tree = "24 units, `linear-tree`"
+    yield Trial("Prices on units", "method.supports", lambda _: False, "24 units", fleet, gap=0.005)
     yield Trial(
-        "Prices on units", "milp.method.supports", lambda _: False, "24 units", fleet, options=loose
-    )
-    yield Trial(
-        "Nine units at a time",
-        "lagrangian.method.improve",
-        lambda bounds, online, *_: dispatched(bounds, online),
-        "40 units",
-        generated_island(40, 1, season),
-        options=loose,
-    )
-    for name, estimator in (("a tree", tree), ("`tobit-state`", state)):
-        yield Trial(
-            "A MILP a period",
-            "milp.method.lagrangian_cuts",
-            nothing,
-            f"24 units, {name}",
-            fleet,
-            estimator,
-            loose,
-        )
-    yield Trial(
-        "Moving starts and stops",
-        "milp.method.mended",
+        "Moved starts and stops",
+        "method.mended",
         nothing,
         "24 units, slow ramps",
         slow(fleet),
-        options=loose,
+        gap=0.005,
     )
-    for name, aid in (
-        ("Largest unit's rows", "cover_largest_unit"),
-        ("Order of twins", "order_twins"),
-    ):
-        yield Trial(
-            name,
-            f"milp.aids.{aid}",
-            nothing,
-            "3 hours, a rule",
-            hours,
-            paper | {"extend": one_of_two},
-            general,
-        )
-    pglib = Path(os.environ["FCUC_REFERENCE_DATA"]).parent / "pglib_uc"
-    path = pglib / {"summer": "2020-07-06.json"}.get(season, "2020-12-23.json")
+    yield Trial(
+        "Nine units at a time", "method.improve", as_dispatched, with_tree, fleet, tree, gap=0.005
+    )
+    yield Trial(
+        "A MILP a period",
+        "method.lagrangian_cuts",
+        nothing,
+        with_tree,
+        fleet,
+        tree,
+        gap=0.005,
+        limit_s=120.0,
+    )
+    path = pglib_folder() / f"{PGLIB_DAYS[season]}.json"
     if path.exists():
         island = fc.load_island(pglib=path)
+        plain = {"case": "plain"}
         yield Trial(
-            "Counts",
-            "milp.method.can_count",
-            lambda _: False,
-            "pglib-uc",
-            island,
-            {"case": "plain"},
-            {"gap": 0.001},
+            "Counts", "method.can_count", lambda _: False, "pglib-uc", island, plain, gap=0.001
         )
 
 
-def solve(trial: Trial, limit_s: float) -> tuple[float, float]:
-    """Return the seconds and the gap, which is infinite with no schedule."""
-    options = fc.Options(time_limit_s=limit_s, **trial.options)
+def solve(trial: Trial) -> str:
+    options = fc.Options(gap=trial.gap, time_limit_s=trial.limit_s)
     try:
         found = fc.schedule(trial.island, options=options, **trial.arguments)
     except fc.SolverError:
-        return limit_s, math.inf
-    return found.solve_seconds, found.gap
+        return "no schedule"
+    return f"{found.solve_seconds:.1f} s, {found.gap:.2%}"
+
+
+def row(same: tuple[Trial, ...]) -> list[str]:
+    """Solve one trial's days with its accelerator, and without."""
+    first = same[0]
+    with_it = [solve(trial) for trial in same]
+    with patch(f"fcuc_case.solving.milp.{first.target}", first.stand_in):
+        without = [solve(trial) for trial in same]
+    asked = f"{100 * first.gap:g}% in {first.limit_s:g} s"
+    cells = [first.accelerator, first.problem, asked, "; ".join(with_it), "; ".join(without)]
+    print(cells, flush=True)
+    return cells
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fc.FcucWarning)
+    fc.schedule(slow(real_island()), estimator="paper")  # loads Pyomo
+    by_season = [[*on_la_palma(season), *on_large_fleets(season)] for season in SEASONS]
+    rows = [row(same) for same in zip(*by_season, strict=True)]
+    publish(__file__, ["Accelerator", "Problem", "Asked for", "With it", "Without"], rows, PACKAGES)

@@ -1,75 +1,135 @@
-"""How well time limits hold: each way of solving, on problems that it cannot finish in time.
+"""How well time limits hold, on problems that no method finishes in time.
 
 The gap asked for is 0, so that no solve ends early. The promise is 5% or 1 s, whichever is more.
+With --release, the code in that folder gets the problems that it can state, at the longest limit.
 """
 
 import argparse
-import os
+import json
+import threading
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from fleets import generated_island, in_quarters, slow, with_days
-from island_ramps import cap
-from measuring import PACKAGES, real_island, timed
+from fleets import cap, generated_island, in_quarters, slow, with_days
+from measuring import PACKAGES, in_process, pglib_folder, real_island, timed
 from results import publish
 
 import fcuc_case as fc
 
-LIMITS_S = (1, 3, 10)
-BATTERY = fc.Battery(name="Battery", power_mw=4, energy_mwh=8)
+# Each limit is tried on another day.
+LIMITS_S = {"summer": 1, "winter": 3, "autumn": 10}
+LONGEST = "autumn"
 
 
-class Work(NamedTuple):
+@dataclass(frozen=True)
+class Work:
+    """An island of one day, with the arguments and the options of its schedule."""
+
     title: str
     island: fc.Island
-    arguments: dict[str, Any] = {}
-    options: dict[str, Any] = {}
+    arguments: dict[str, Any] = field(default_factory=lambda: {"estimator": "paper"})
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def fleets(season: str) -> Iterator[Work]:
+    """Yield the problems that any release can state."""
+    yield Work("19 units", generated_island(19, 1, season))
+    yield Work("16 units, a week", generated_island(16, 7, season))
+    yield Work("40 units", generated_island(40, 1, season))
+    yield Work("40 units, a week", generated_island(40, 7, season))
 
 
 def works(season: str) -> Iterator[Work]:
     la_palma = real_island()
     day = with_days(la_palma, season)
     week = with_days(la_palma, season, days=7)
-    quarters = in_quarters(day)
-    stores = BATTERY, replace(BATTERY, name="Second", power_mw=2)
+    fleet = generated_island(24, 1, season)
+    battery = fc.Battery(name="Battery", power_mw=4, energy_mwh=8)
+    second = replace(battery, name="Second", power_mw=2)
     relays = replace(day, settings=replace(day.settings, shedding="relays"))
     dataset = fc.build_dataset(la_palma, points=2000, cluster=False)
     tree = {"estimator": fc.fit_estimator(dataset, "tree", refine=False)}
-    paper = {"estimator": "paper"}
     simulator = {"estimator": "simulator", "start": "paper"}
-    patterns = {"method": "patterns"}
 
-    def fleet(size: int, days: int = 1) -> fc.Island:
-        return generated_island(size, days, season)
-
-    yield Work("19 units", fleet(19), paper)
-    yield Work("16 units, a week, `patterns`", fleet(16, 7), paper, patterns)
-    yield Work("16 units, a tree", fleet(16), tree)
-    yield Work("24 units, a tree", fleet(24), tree)
-    yield Work("40 units", fleet(40), paper)
-    yield Work("40 units, a week", fleet(40, 7), paper)
-    yield Work("24 units, slow ramps", slow(fleet(24)), paper)
-    yield Work("24 units, slow ramps, quarter-hours", slow(in_quarters(fleet(24))), paper)
-    yield Work("Slow ramps, a week", slow(week), paper)
-    yield Work("Slow ramps, quarter-hours", slow(quarters), paper)
-    yield Work("An emissions cap", day, paper | {"extend": cap(day, season)})
-    yield Work("A battery", replace(day, batteries=stores[:1]), paper)
-    yield Work("A battery, a tree", replace(day, batteries=stores[:1]), tree)
-    yield Work("A battery, quarter-hours", replace(quarters, batteries=stores[:1]), paper)
-    yield Work("A battery, a week", replace(week, batteries=stores[:1]), paper)
-    yield Work("A battery, slow ramps", replace(slow(day), batteries=stores[:1]), paper)
-    yield Work("Two batteries", replace(day, batteries=stores), paper)
-    yield Work("Simulator, relays", relays, simulator)
-    yield Work("Simulator, a cap", relays, simulator, {"max_ufls": "case-I"})
-    yield Work("Simulator, slow ramps", slow(relays), simulator)
+    yield from fleets(season)
+    long_and_wide = generated_island(16, 7, season)
+    yield Work("16 units, a week, `patterns`", long_and_wide, options={"method": "patterns"})
+    yield Work("24 units, a tree", fleet, tree)
+    yield Work("24 units, slow ramps", slow(fleet))
+    yield Work("Slow ramps, a week", slow(week))
+    yield Work("Slow ramps, quarter-hours", slow(in_quarters(day)))
+    yield Work("An emissions cap", day, {"estimator": "paper", "extend": cap(day, season)})
+    yield Work("A battery, a tree", replace(day, batteries=(battery,)), tree)
+    yield Work("A battery, quarter-hours", replace(in_quarters(day), batteries=(battery,)))
+    yield Work("A battery, a week", replace(week, batteries=(battery,)))
+    yield Work("A battery, slow ramps", replace(slow(day), batteries=(battery,)))
+    yield Work("Two batteries", replace(day, batteries=(battery, second)))
+    yield Work("Simulator, relays, a cap", relays, simulator, {"max_ufls": "case-I"})
+    yield Work("Simulator, relays, slow ramps", slow(relays), simulator)
     yield Work("Simulator, a week", week, simulator)
-    yield Work("Simulator, 16 units", fleet(16), simulator)
-    yield Work("Simulator, 40 units", fleet(40), simulator)
-    yield Work("`printed`", day, paper, {"method": "printed"})
-    pglib = Path(os.environ["FCUC_REFERENCE_DATA"]).parent / "pglib_uc"
-    for path in sorted(pglib.glob("*.json"))[:1]:
+    yield Work("Simulator, 40 units", generated_island(40, 1, season), simulator)
+    yield Work("`printed`", day, options={"method": "printed"})
+    for path in sorted(pglib_folder().glob("*.json"))[:1]:
         yield Work("pglib-uc", fc.load_island(pglib=path), {"case": "plain"})
+
+
+def solve(work: Work, limit_s: float) -> tuple[float, str]:
+    """Return the seconds that the whole call took, audit included, and the gap."""
+
+    def gap() -> str:
+        options = fc.Options(gap=0.0, time_limit_s=limit_s, **work.options)
+        try:
+            found = fc.schedule(work.island, options=options, **work.arguments)
+        except fc.SolverError:
+            return "none"
+        return f"{found.gap:.2%}"
+
+    outcome, seconds = timed(gap)
+    # A solver that was left to stop by itself must not slow the next one.
+    for thread in threading.enumerate():
+        if thread is not threading.current_thread() and not thread.daemon:
+            thread.join()
+    return seconds, outcome
+
+
+def measure(chosen: list[Work], limit_s: float, *, warm_up: bool) -> dict[str, tuple[float, str]]:
+    if warm_up:  # compiling is outside the limit
+        for work in chosen:
+            solve(work, limit_s)
+    return {work.title: solve(work, limit_s) for work in chosen}
+
+
+def report(release: Path | None) -> None:
+    columns = [
+        measure(list(works(season)), limit_s, warm_up=limit_s == min(LIMITS_S.values()))
+        for season, limit_s in LIMITS_S.items()
+    ]
+    header = ["Problem", *(f"Limit {limit_s} s" for limit_s in LIMITS_S.values())]
+    rows = [[title, *(cell(*column[title]) for column in columns)] for title in columns[0]]
+    if release:
+        output, _, _ = in_process(__file__, "--fleets-only", PYTHONPATH=str(release.resolve()))
+        theirs = json.loads(output)
+        header.append(f"The release, {LIMITS_S[LONGEST]} s")
+        for row in rows:
+            row.append(cell(*theirs[row[0]]) if row[0] in theirs else "")
+    publish(__file__, header, rows, PACKAGES)
+
+
+def cell(seconds: float, gap: str) -> str:
+    return f"{seconds:.1f} s, {gap}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--release", type=Path, help="a checkout of the code to compare with")
+    parser.add_argument("--fleets-only", action="store_true", help=argparse.SUPPRESS)
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", fc.FcucWarning)
+    if given.fleets_only:
+        fc.schedule(fc.load_island())  # compiles
+        print(json.dumps(measure(list(fleets(LONGEST)), LIMITS_S[LONGEST], warm_up=False)))
+    else:
+        report(given.release)

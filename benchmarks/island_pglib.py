@@ -7,12 +7,10 @@ gridx-egret is installed. Each solve has a fresh process, and its time counts fr
 import argparse
 import importlib.util
 import json
-import os
 import sys
 import time
-from pathlib import Path
 
-from measuring import PACKAGES, in_process
+from measuring import PACKAGES, in_process, pglib_folder
 from results import publish
 
 import fcuc_case as fc
@@ -55,7 +53,7 @@ def solve(tool: str, path: str) -> None:
 
 
 def report(every_day: bool) -> None:
-    folder = Path(os.environ.get("FCUC_REFERENCE_DATA", ".")).parent / "pglib_uc"
+    folder = pglib_folder()
     paths = [path for path in sorted(folder.glob("*.json")) if every_day or path.stem in USUAL_DAYS]
     if not paths:
         sys.exit("Put pglib-uc's rts_gmlc files in a folder pglib_uc beside FCUC_REFERENCE_DATA.")

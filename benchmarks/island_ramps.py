@@ -4,19 +4,22 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-import pyomo.environ as pyo
-from fleets import slow
+from fleets import cap, slow
 from island_batteries import against, timings
 from measuring import PACKAGES, real_island
 from results import publish
 
 import fcuc_case as fc
 
-DAYS = ("winter-1", "winter-5", "spring-3", "summer-4", "summer-7", "autumn-6")
-# Invented: the older, smaller engines and the gas turbine emit the most.
-TONNES_MWH = [0.8] * 6 + [0.7] + [0.6] * 3 + [0.9]
+
+def in_steps(island: fc.Island) -> fc.Island:
+    """Let a start be hot for 4 h, and then cold."""
+    units = [
+        replace(unit, start_steps=((1, unit.start_hot_eur), (4, unit.start_cold_eur)))
+        for unit in island.units
+    ]
+    return replace(island, units=units)
 
 
 def maintained(island: fc.Island) -> fc.Island:
@@ -28,22 +31,10 @@ def maintained(island: fc.Island) -> fc.Island:
     return replace(island, days=tuple(replace(day, availability=plan) for day in island.days))
 
 
-def cap(island: fc.Island, day: str) -> Callable[[Any], None]:
-    """Allow 97% of the emissions of the day's best schedule."""
-    rates = dict(zip(island.names, TONNES_MWH, strict=True))
-    most_t = 0.97 * fc.schedule(island, day).dispatch_mw.sum() @ TONNES_MWH
-
-    def extend(model: Any) -> None:
-        emitted_t = sum(rates[unit] * output for (_, unit), output in model.output_mw.items())
-        model.emissions = pyo.Constraint(expr=emitted_t <= most_t)
-
-    return extend
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FcucWarning)
-    days = DAYS[: int(sys.argv[1])] if sys.argv[1:] else DAYS
     island = real_island()
+    days = [day.name for day in island.days][: int(sys.argv[1]) if sys.argv[1:] else None]
     dataset = fc.build_dataset(island, points=2000, cluster=False)
     state = fc.fit_estimator(dataset, "tobit-state", refine=False)
     device = fc.Battery(name="Device", power_mw=4, energy_mwh=0.02, sustain_s=15, reserve_only=True)
@@ -59,11 +50,16 @@ if __name__ == "__main__":
         "`tobit-state` with `--curtail`": lambda day: fc.schedule(
             island, day, estimator=state, options=curtail
         ),
+        "Start costs in two steps": lambda day: fc.schedule(
+            in_steps(island), day, estimator="paper"
+        ),
         "Ramps of 30% an hour, 3 h up, 2 h down": lambda day: fc.schedule(
             slow(island), day, estimator="paper"
         ),
         "Emissions capped at 97%": lambda day: fc.schedule(island, day, extend=cap(island, day)),
     }
+    for work in works.values():  # loads Pyomo, and compiles
+        work(days[0])
     solved = {title: [work(day) for day in days] for title, work in works.items()}
     first = solved["As published"]
     table = [[title, *timings(found), against(found, first)] for title, found in solved.items()]

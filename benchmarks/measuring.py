@@ -74,6 +74,10 @@ def real_island() -> fc.Island:
     return published_island(Path(folder))
 
 
+def pglib_folder() -> Path:
+    return Path(os.environ.get("FCUC_REFERENCE_DATA", ".")).parent / "pglib_uc"
+
+
 def real_profiles() -> Path:
     """Return the authors' series as a table that lasts as long as this process."""
     folder = tempfile.mkdtemp()

@@ -31,9 +31,6 @@ METHODS = ("auto", "patterns", "milp", "printed")
 _STANDING_BY_SHARE = 1 / 3
 _STANDING_BY_GAP = 0.005
 
-# Over a week of 16 distinct units the search fits, but proves no more than `milp` does in seconds.
-_LONG_PERIODS = 100
-_WIDE_CELLS = 5_000_000
 # The search's first schedule takes about this long. In less time, `milp` finds a better one.
 _SECONDS_A_CELL = 5e-7
 
@@ -60,9 +57,7 @@ def choose_method(problem: Problem, method: str, seconds: float = math.inf) -> s
 
 def _is_too_slow(problem: Problem, seconds: float) -> bool:
     grid = whole_grid(problem)
-    is_long_and_wide = problem.shape[0] > _LONG_PERIODS and grid.cells > _WIDE_CELLS
-    is_hurried = not grid.is_quick and seconds < _SECONDS_A_CELL * grid.cells
-    return is_long_and_wide or is_hurried
+    return not grid.is_quick and seconds < _SECONDS_A_CELL * grid.cells
 
 
 def _patterns_refusal(problem: Problem) -> str | None:

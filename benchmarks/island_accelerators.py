@@ -24,7 +24,7 @@ class Trial:
     """An accelerator, what stands in for it, and a day on which it is used."""
 
     accelerator: str
-    target: str  # under fcuc_case.solving.milp
+    target: str  # under fcuc_case.solving
     stand_in: Callable[..., Any]
     problem: str
     island: fc.Island
@@ -55,13 +55,17 @@ def line_limit(model: Any) -> None:
 def on_la_palma(season: str) -> Iterator[Trial]:
     day = with_days(real_island(), season)
     slow_day = slow(with_days(real_island(), season, first=4))
-    yield Trial("Listed paths", "handover._among_paths", what_is_known, "Slow ramps", slow_day)
+    yield Trial("Listed paths", "milp.handover._among_paths", what_is_known, "Slow ramps", slow_day)
     yield Trial(
-        "Ranked twins", "method.TwinOrder.like", lambda *_: TwinOrder([]), "Slow ramps", slow_day
+        "Ranked twins",
+        "milp.method.TwinOrder.like",
+        lambda *_: TwinOrder([]),
+        "Slow ramps",
+        slow_day,
     )
     yield Trial(
         "Cautious commitments",
-        "handover.cautious_commitments",
+        "milp.handover.cautious_commitments",
         lambda *_: (),
         "Slow ramps, quarter-hours",
         slow(in_quarters(day)),
@@ -70,7 +74,7 @@ def on_la_palma(season: str) -> Iterator[Trial]:
     limited = {"extend": line_limit}
     yield Trial(
         "Listed patterns",
-        "handover._among_likeliest",
+        "milp.handover._among_likeliest",
         what_is_known,
         "A line's limit",
         day,
@@ -78,7 +82,7 @@ def on_la_palma(season: str) -> Iterator[Trial]:
     )
     capped = {"extend": cap(day, season)}
     yield Trial(
-        "Prices on caps", "handover.caps_in", lambda *_: [], "An emissions cap", day, capped
+        "Prices on caps", "milp.handover.caps_in", lambda *_: [], "An emissions cap", day, capped
     )
 
 
@@ -87,21 +91,29 @@ def on_large_fleets(season: str) -> Iterator[Trial]:
     dataset = fc.build_dataset(fleet, points=2000, cluster=False)
     tree = {"estimator": fc.fit_estimator(dataset, "linear-tree", refine=False)}
     with_tree = "24 units, `linear-tree`"
-    yield Trial("Prices on units", "method.supports", lambda _: False, "24 units", fleet, gap=0.005)
+    yield Trial(
+        "Prices on units", "milp.method.supports", lambda _: False, "24 units", fleet, gap=0.005
+    )
     yield Trial(
         "Moved starts and stops",
-        "method.mended",
+        "milp.method.mended",
         nothing,
         "24 units, slow ramps",
         slow(fleet),
         gap=0.005,
     )
     yield Trial(
-        "Nine units at a time", "method.improve", as_dispatched, with_tree, fleet, tree, gap=0.005
+        "Nine units at a time",
+        "milp.method.improve",
+        as_dispatched,
+        with_tree,
+        fleet,
+        tree,
+        gap=0.005,
     )
     yield Trial(
         "A MILP a period",
-        "method.lagrangian_cuts",
+        "milp.method.lagrangian_cuts",
         nothing,
         with_tree,
         fleet,
@@ -109,12 +121,20 @@ def on_large_fleets(season: str) -> Iterator[Trial]:
         gap=0.005,
         limit_s=120.0,
     )
+    yield Trial(
+        "Nine units at a time",
+        "lagrangian.method.improve",
+        as_dispatched,
+        "40 units",
+        generated_island(40, 1, season),
+        gap=0.005,
+    )
     path = pglib_folder() / f"{PGLIB_DAYS[season]}.json"
     if path.exists():
         island = fc.load_island(pglib=path)
         plain = {"case": "plain"}
         yield Trial(
-            "Counts", "method.can_count", lambda _: False, "pglib-uc", island, plain, gap=0.001
+            "Counts", "milp.method.can_count", lambda _: False, "pglib-uc", island, plain, gap=0.001
         )
 
 
@@ -131,7 +151,7 @@ def row(same: tuple[Trial, ...]) -> list[str]:
     """Solve one trial's days with its accelerator, and without."""
     first = same[0]
     with_it = [solve(trial) for trial in same]
-    with patch(f"fcuc_case.solving.milp.{first.target}", first.stand_in):
+    with patch(f"fcuc_case.solving.{first.target}", first.stand_in):
         without = [solve(trial) for trial in same]
     asked = f"{100 * first.gap:g}% in {first.limit_s:g} s"
     cells = [first.accelerator, first.problem, asked, "; ".join(with_it), "; ".join(without)]

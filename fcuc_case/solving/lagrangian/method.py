@@ -13,8 +13,9 @@ from fcuc_case.solving.patterns.support import keeps_relaxed_rules
 
 # A pass gains the most, above all the first.
 _PASS_SHARE = 0.7
-# For making a start feasible.
-_MENDING_SHARE = 0.4
+# The local search saves about this share. It is worth its time only if that closes the gap.
+_USUAL_GAIN = 5e-4
+_IMPROVING_SHARE = 0.4
 # A pass that closes less of the gap than this is the last.
 _WORTHWHILE_SHARE = 0.03
 
@@ -32,7 +33,7 @@ def solve_by_prices(
     problem = bounds.problem
     best = dispatched(bounds, start)
     if best.plan is None:
-        best = improve(bounds, start, effort.part(_MENDING_SHARE))
+        best = improve(bounds, start, effort.part(_IMPROVING_SHARE))
     if best.plan is None or effort.left_s() <= 0:
         return best, None
     ascent = Ascent(bounds)
@@ -49,6 +50,10 @@ def solve_by_prices(
     open_eur = math.inf
     while not ascent.is_settled(effort):
         ascent.climb(effort.part(_PASS_SHARE), lambda online: keep(dispatched(bounds, online)))
+        assert best.plan is not None
+        target_eur = ascent.bound_eur / (1 - effort.gap)
+        if target_eur < best.objective_eur <= target_eur * (1 + _USUAL_GAIN):
+            keep(improve(bounds, best.plan.online, effort.part(_IMPROVING_SHARE), target_eur))
         before_eur = open_eur
         open_eur = ascent.cost_eur - ascent.bound_eur
         if open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur:

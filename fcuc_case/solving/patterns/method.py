@@ -138,8 +138,9 @@ class PatternTable:
     def _widen(self, path: Path, relaxed: Relaxed, widths: tuple[int, ...], effort: Effort) -> Path:
         """Improve a path or prove it, with wider and wider searches."""
         for width in widths[1:]:
-            # The first widening is cheap, and mostly closes the gap altogether.
-            enough = 0.0 if width == widths[1] else effort.gap
+            # On a quick grid the first widening is cheap, and mostly closes the gap altogether.
+            is_cheap = width == widths[1] and self.grid.is_quick
+            enough = 0.0 if is_cheap else effort.gap
             if relative_gap(path.cost_eur, path.bound_eur) <= enough or effort.left_s() <= 0:
                 break
             cutoff_eur = path.cost_eur - _SLACK_EUR / 10

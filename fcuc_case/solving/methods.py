@@ -6,6 +6,7 @@ import math
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from fcuc_case.errors import InputError
@@ -82,7 +83,8 @@ def solve(problem: Problem, method: str, effort: Effort) -> tuple[Solution, str]
 def _by_patterns(problem: Problem, effort: Effort) -> tuple[Solution, str]:
     bounds = outage_bounds(problem)
     grid = whole_grid(problem)
-    table = in_time(deadline_of(grid, effort), lambda: PatternTable(problem, grid, bounds.ufls_mw))
+    screen = partial(PatternTable, problem, grid, bounds.ufls_mw, shown=not relaxes_rules(problem))
+    table = in_time(deadline_of(grid, effort), screen)
     if table is None:
         return _greedy(bounds), "patterns"
     # Where a rule that it leaves out may bind, the widest search would prove the wrong thing.

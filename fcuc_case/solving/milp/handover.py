@@ -126,9 +126,8 @@ class _Dispatcher:
 
     def __call__(self, online: Bools) -> Solution:
         nothing = Solution.unknown(-math.inf)
-        if online.tobytes() in self.tried or not self.milp.can_build(
-            self.effort.overtime().left_s()
-        ):
+        left_s = self.effort.overtime().left_s()
+        if online.tobytes() in self.tried or not self.milp.can_build(left_s):
             return nothing
         self.tried.add(online.tobytes())
         program = self.milp.program

@@ -105,7 +105,7 @@ class Milp:
             order = TwinOrder.like(self.problem, starts[0])
             aids = (*aids, order.add_to)
             starts = [order.renamed(online) for online in starts]
-        program = self.program.aided(*aids)
+        program = self.program.aided(self.definition, *aids)
         points = (program.complete(online, effort) for online in starts)
         start = next((point for point in points if point is not None), None)
         return program.solve(effort, start, bound_eur, shown=shown)

@@ -66,8 +66,6 @@ class Compiled:
             row_upper=np.where(sense < 0, np.inf, rhs),
             offset=float(np.sum(form.c_offset)),
         )
-        # An id means a variable only while that lives, and those of an aid leave the model.
-        self.variables = columns
         self.column_by_id = {id(variable): column for column, variable in enumerate(columns)}
 
     def columns_of(self, variables: Any) -> Ints:
@@ -123,11 +121,9 @@ class Program:
     def __init__(self, definition: Definition, *aids: Aid) -> None:
         model = definition.model
         self.problem = definition.problem
-        self.definition = definition
         with _aiding(definition, aids):
             compiled = Compiled(model)
         self.matrix = compiled.matrix
-        self.variables = compiled.variables
         self.column_by_id = compiled.column_by_id
         assets = definition.terms.assets
         units = slice(self.problem.unit_count)
@@ -140,9 +136,9 @@ class Program:
             self.island_cost = compiled.weights_of(model.island_cost_eur)
             self.least_eur = -math.inf
 
-    def aided(self, *aids: Aid) -> Program:
-        """Return this program with more aids. Only their rows are compiled."""
-        with _aiding(self.definition, aids) as block:
+    def aided(self, definition: Definition, *aids: Aid) -> Program:
+        """Return this program, which has no aids, with some. Only their rows are compiled."""
+        with _aiding(definition, aids) as block:
             added = Compiled(block)
             new_columns = itertools.count(len(self.matrix.cost))
             known = self.column_by_id

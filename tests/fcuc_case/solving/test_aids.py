@@ -36,24 +36,25 @@ def test_an_aid_is_the_same_compiled_apart(island):
     morning = hours(island, 6, 8)
     definition = define(Problem(morning, morning.days[0], None, 0.0))
     bare = Program(definition)
-    apart = bare.aided(cover_largest_unit).matrix
+    apart = bare.aided(definition, cover_largest_unit).matrix
     together = Program(definition, cover_largest_unit).matrix
     assert apart.rows.shape == together.rows.shape > bare.matrix.rows.shape
     assert apart.rows.shape[1] > bare.matrix.rows.shape[1]
     assert relaxed_eur(apart) == pytest.approx(relaxed_eur(together))
     assert relaxed_eur(apart) > relaxed_eur(bare.matrix) + 1
-    assert bare.aided().matrix.rows.shape == bare.matrix.rows.shape
+    assert bare.aided(definition).matrix.rows.shape == bare.matrix.rows.shape
 
 
 @pytest.mark.parametrize("seed", [1, 4, 8])
 def test_any_order_of_twins_keeps_the_optimum(seed):
     problem = with_triplets(seed)
-    program = Program(define(problem))
+    definition = define(problem)
+    program = Program(definition)
     best = program.solve(EXACT)
     unrelated = np.random.default_rng(seed).random(problem.shape) < 0.5
     order = TwinOrder.like(problem, unrelated)
     assert order.groups
-    ordered = program.aided(order.add_to)
+    ordered = program.aided(definition, order.add_to)
     point = ordered.complete(order.renamed(best.plan.online), EXACT)
     assert ordered.cost_eur(point) == pytest.approx(best.objective_eur)
 

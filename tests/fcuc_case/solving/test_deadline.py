@@ -1,6 +1,7 @@
 """Searches that are given up part way. Time is counted in looks at the clock, not in seconds."""
 
 import itertools
+import math
 from dataclasses import replace
 
 import pyomo.environ as pyo
@@ -12,6 +13,7 @@ from fcuc_case.solving import outcome
 from fcuc_case.solving.deadline import checkpoint, in_time
 from fcuc_case.solving.methods import choose_method, solve
 from fcuc_case.solving.outcome import Effort, Status
+from fcuc_case.solving.watch import Watch
 from tests.fcuc_case.islands import hours, tobit
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
@@ -57,6 +59,20 @@ def test_a_large_search_has_a_schedule_wherever_it_is_stopped(island, all_grids_
         assert found.status is Status.FOUND
     assert stopped[0].gap == 1
     assert any(0 < found.gap < 0.05 for found in stopped)
+
+
+def test_ctrl_c_ends_a_large_search_with_the_schedule_shown(island, all_grids_large, monkeypatch):
+    effort = Effort(gap=0.0, watch=Watch())
+    note = effort.watch.note
+
+    def press_at_first_schedule(cost_eur, bound_eur):
+        note(cost_eur, bound_eur)
+        effort.watch.interrupted = math.isfinite(cost_eur)
+
+    monkeypatch.setattr(effort.watch, "note", press_at_first_schedule)
+    found, _ = solve(problem_of(hours(island, 0, 24)), "patterns", effort)
+    assert effort.interrupted
+    assert 0 < effort.watch.bound_eur <= found.objective_eur == pytest.approx(effort.watch.cost_eur)
 
 
 def test_a_ladder_has_a_schedule_wherever_it_is_stopped(island, lasting):

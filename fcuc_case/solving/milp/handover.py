@@ -73,7 +73,10 @@ def finish_storage(problem: Problem, found: list[Solution], effort: Effort) -> S
     known = Solution.unknown()
     for one in found:
         known = known.joined(_if_valid(problem, one))
-    known = _Dispatcher(milp, effort).joined(starts, effort.report(known))
+    effort.report(known)
+    # With a schedule in hand, a model that is only just ready is not worth the risk of overtime.
+    if known.plan is None or milp.can_build(effort.left_s() / 2):
+        known = _Dispatcher(milp, effort).joined(starts, known)
     if _is_close(problem, known, effort):
         return known
     return _by_whole_model(milp, known, starts, effort)

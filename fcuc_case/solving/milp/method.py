@@ -45,10 +45,9 @@ _BUILDS_TO_START = 8
 _BUILDS_TO_DISPATCH = 2
 # Building takes well under this for each pair of assets and period, even on a busy machine.
 _MOST_SECONDS_A_TERM = 2e-3
-# Compiling a model that is defined is this share of the building.
-_COMPILING_SHARE = 0.4
-# Adding aids to a compiled model, and handing it to a solver, is this share.
-_AIDING_SHARE = 0.15
+# Times the defining. Compiling takes up to 1.6, and adding aids and loading a solver under 0.4.
+_COMPILING_MULTIPLE = 1.6
+_AIDING_MULTIPLE = 0.4
 
 
 class Milp:
@@ -57,12 +56,16 @@ class Milp:
     def __init__(self, bounds: OutageBounds) -> None:
         self.bounds = bounds
         self.problem = bounds.problem
+        self._defining_s = 0.0
 
     @cached_property
     def definition(self) -> Definition:
         """The model."""
         with PauseGC():  # its scans would add a third to the time
-            return define(self.problem, self.bounds)
+            started_s = time.perf_counter()
+            definition = define(self.problem, self.bounds)
+            self._defining_s = time.perf_counter() - started_s
+        return definition
 
     @property
     def own_objective(self) -> bool:
@@ -70,15 +73,29 @@ class Milp:
         return Rule.EXTENSION not in self.problem.rules or self.definition.own_objective
 
     def can_build(self, seconds: float) -> bool:
-        """Tell whether a program can be made in so long. Once begun, that cannot be stopped."""
+        """Tell whether a program can be made in so long, and if it seems so, define the model.
+
+        Neither defining nor compiling can be stopped. The time of the first foretells the second
+        better than a sample does, as a machine's speed varies.
+        """
+        if self._needs_no_timing(seconds):
+            return True
+        if "definition" not in vars(self):
+            if not self.may_fit(seconds):
+                return False
+            _ = self.definition
+            seconds -= self._defining_s
+        multiple = _AIDING_MULTIPLE if "program" in vars(self) else _COMPILING_MULTIPLE
+        return seconds > multiple * self._defining_s
+
+    def may_fit(self, seconds: float) -> bool:
+        """Judge by one period whether a program can be made in so long."""
+        return self._needs_no_timing(seconds) or (seconds > 0 and seconds > self._building_s)
+
+    def _needs_no_timing(self, seconds: float) -> bool:
         periods, assets = self.problem.shape
         # A refusal comes at once, and says more than a time limit does.
-        if is_too_large(self.problem) or seconds > _MOST_SECONDS_A_TERM * periods * assets**2:
-            return True
-        built = vars(self)
-        share = _COMPILING_SHARE if "definition" in built else 1.0
-        share = _AIDING_SHARE if "program" in built else share
-        return seconds > 0 and seconds > share * self._building_s
+        return is_too_large(self.problem) or seconds > _MOST_SECONDS_A_TERM * periods * assets**2
 
     @cached_property
     def _building_s(self) -> float:
@@ -86,7 +103,8 @@ class Milp:
         t = int(self.problem.demand_mw.argsort()[self.problem.shape[0] // 2])
         one = replace(self.problem.part(t, t + 1), extend=None)
         started_s = time.perf_counter()
-        with contextlib.suppress(InfeasibleConstraintException):  # its initial state is not its own
+        # Its initial state is not its own. A garbage collection would count once for each period.
+        with contextlib.suppress(InfeasibleConstraintException), PauseGC():
             Program(define(one, OutageBounds(one, self.bounds.ufls_mw[[t]])))
         return (time.perf_counter() - started_s) * self.problem.shape[0]
 
@@ -113,7 +131,7 @@ class Milp:
 
 def solve_printed(problem: Problem, effort: Effort) -> Solution:
     """Solve the paper's model, with no help."""
-    if not Milp(outage_bounds(problem)).can_build(effort.left_s()):
+    if not Milp(outage_bounds(problem)).may_fit(effort.left_s()):
         return Solution.unknown()
     return Program(define(problem, security=add_printed_security)).solve(effort, shown=True)
 

@@ -11,7 +11,7 @@ from fcuc_case.arrays import Bools, Floats
 from fcuc_case.reading.report import counted
 from fcuc_case.system import asset_rules, rules
 from fcuc_case.system.days import SERIES
-from fcuc_case.system.island import Island, Unit
+from fcuc_case.system.island import Battery, Island, Unit
 from fcuc_case.system.timetable import timetable
 
 _ROUNDING_MW = 1e-9
@@ -102,6 +102,21 @@ def _storage(island: Island) -> Iterator[str]:
             f"lag {battery.response_s:g} s, inertia {battery.inertia_mws:g} MW s, "
             f"reserve sustained for {battery.sustain_s:g} s"
         )
+        yield f"  {', '.join(_storage_options(battery, island.settings.currency))}"
+
+
+def _storage_options(battery: Battery, currency: str) -> Iterator[str]:
+    yield "synchronous" if battery.synchronous else f"a converter of {battery.peak_mw:g} MW at peak"
+    if battery.charge_mw != battery.power_mw:
+        yield f"charges at {battery.charge_mw:g} MW"
+    if battery.min_mwh:
+        yield f"keeps {battery.min_mwh:g} MWh"
+    if battery.wear_eur_mwh:
+        yield f"wear {battery.wear_eur_mwh:g} {currency}/MWh"
+    if battery.machines > 1:
+        yield f"{battery.machines} machines"
+    if battery.shed_hz is not None:
+        yield f"its charge is dropped at {battery.shed_hz:g} Hz"
 
 
 def _availability(island: Island) -> Iterator[str]:
@@ -160,6 +175,8 @@ def _scheme(island: Island) -> Iterator[str]:
         f"{counted(len(levels), 'stage')} from {max(levels):g} to {min(levels):g} Hz, "
         f"{share:g}% of the demand in all"
     )
+    timers = Counter(stage.timer for stage in island.relays)
+    yield "timers: " + ", ".join(f"{count} {timer}" for timer, count in timers.items())
     borrowed = island.sources.get("scheme", "").startswith("La Palma (built in)")
     if borrowed and island.sources.get("units") != "La Palma (built in)":
         yield "These are La Palma's relays, not this island's. Give its own with --scheme."

@@ -22,10 +22,16 @@ _STORAGE = """\
 # Optional columns: delete one or leave a cell empty to take the [default]
 #   efficiency [0.9]: of a round trip
 #   gain_mw_hz [full power at a fall of 0.5 Hz] and response_s [0.1] and deadband_hz [0]
-#   inertia_mws [0]: virtual inertia
+#   inertia_mws [0]: virtual inertia or with synchronous [no] that of a spinning machine
+#   peak_mw [power_mw]: the converter's rating for a few seconds
 #   sustain_s [900]: how long its reserve must last
 #   initial_mwh [half full]: it ends a day with at least as much
 #   reserve_only [no]: yes if it only stands by
+#   charge_mw [power_mw]: the most that it takes
+#   min_mwh [0]: the energy that always stays in it
+#   wear_eur_mwh [0]: the cost of each MWh discharged
+#   machines [1]: equal parts that share the load and trip one at a time
+#   shed_hz [none]: a relay drops its charge at this frequency
 #
 name,power_mw,energy_mwh,efficiency,gain_mw_hz,response_s,deadband_hz,inertia_mws
 Battery,3.0,6.0,0.88,6.0,0.2,0.05,30
@@ -45,12 +51,12 @@ Battery,out,,2025-06-08 09:00,2025-06-08 12:00
 """
 _SCHEME = """\
 # INVENTED stages of under-frequency relays.
-stage,frequency_hz,delay_s,load_percent,breaker_s
-1,48.8,0.1,8,0.1
-2,48.6,0.1,8,0.1
-3,48.4,0.1,10,0.1
-4,48.2,0.1,12,0.1
-5,48.0,0.1,12,0.1
+stage,frequency_hz,delay_s,load_percent,breaker_s,timer
+1,48.8,0.1,8,0.1,definite
+2,48.6,0.1,8,0.1,definite
+3,48.4,0.1,10,0.1,definite
+4,48.2,0.1,12,0.1,definite
+5,48.0,0.1,12,0.1,definite
 """
 _PROFILES = """\
 # THESE FIGURES ARE SYNTHETIC. largest_plant_mw is the larger of two wind farms: it may trip.

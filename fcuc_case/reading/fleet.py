@@ -34,6 +34,7 @@ _PAIR_EXAMPLES = {
     "start_steps": "hours off:EUR, as in 1:200 8:450",
     "heat_rate_curve": "MW:GJ for each MWh, as in 2:11.5 6:9.4 10:9.2",
 }
+_STORAGE_TRUTHS = ("reserve_only", "synchronous")
 _DROOP = rules.Range(high=100, strict=True, why="is no droop (for no response, give gain_pu 0)")
 _PAIR = re.compile(r"(\d{1,12}(?:\.\d*)?):(\d{1,12}(?:\.\d*)?)", re.ASCII)
 
@@ -48,13 +49,13 @@ UNITS = Layout(
 STORAGE = Layout(
     "storage",
     {"name": ("unit", "battery", "storage")}
-    | dict.fromkeys((*asset_rules.BATTERY_RANGES, "reserve_only"), ()),
+    | dict.fromkeys((*asset_rules.BATTERY_RANGES, *_STORAGE_TRUTHS), ()),
     required=("name", "power_mw", "energy_mwh"),
     watched=tuple(defaults_of(Battery)),
 )
 SCHEME = Layout(
     "scheme",
-    {"stage": ("name", "step")} | dict.fromkeys(rules.STAGE_RANGES, ()),
+    {"stage": ("name", "step")} | dict.fromkeys((*rules.STAGE_RANGES, "timer"), ()),
     required=tuple(key for key in rules.STAGE_RANGES if key not in defaults_of(RelayStage)),
     watched=tuple(defaults_of(RelayStage)),
 )
@@ -162,17 +163,28 @@ def _read_pairs(table: Table, key: str) -> dict[int, tuple[tuple[float, float], 
 
 
 def read_storage(
-    path: PathLike, options: Options, report: Report, unit_names: Collection[str]
+    path: PathLike,
+    options: Options,
+    report: Report,
+    unit_names: Collection[str],
+    nominal_hz: float | None,
 ) -> dict[str, Battery | None]:
     """Read the batteries, flywheels and pumped plants, by name."""
+
+    def problems(record: Record) -> Iterator[rules.Problem]:
+        yield from asset_rules.battery_problems(record)
+        if nominal_hz is not None:
+            yield from rules.frequency_problems(record, ["shed_hz"], nominal_hz)
+
     table = read_table(path, STORAGE, options, report)
     check_count(table, "batteries", limits.MAX_UNITS)
     records = read_records(table, asset_rules.BATTERY_RANGES, defaults_of(Battery))
-    add_column(records, "reserve_only", read_truths(table, "reserve_only"))
+    for key in _STORAGE_TRUTHS:
+        add_column(records, key, read_truths(table, key))
     for index, name in enumerate(table.columns.get("name", ())):
         if name in unit_names:
             table.fault(index, "name", f"{name!r} also names a unit. Give each its own name.")
-    return build_named(table, "name", Battery, records, asset_rules.battery_problems)
+    return build_named(table, "name", Battery, records, problems)
 
 
 def read_scheme(
@@ -195,6 +207,7 @@ def read_scheme(
     for key in table.columns.keys() & rules.ROCOF_FIELDS:
         table.columns[key] = ["" if c and c.lower() in NO_VALUE else c for c in table.columns[key]]
     records = read_records(table, rules.STAGE_RANGES, defaults_of(RelayStage))
+    _read_timers(table, records)
     stages = build_named(table, "stage", RelayStage, records, problems)
     loads = [stage.load_percent for stage in stages.values() if stage]
     for key, problem in rules.scheme_problems(loads):
@@ -205,3 +218,13 @@ def read_scheme(
             "fractions, multiply them by 100."
         )
     return stages
+
+
+def _read_timers(table: Table, records: list[Record]) -> None:
+    kinds = {kind: kind for kind in asset_rules.TIMERS}
+    add_column(records, "timer", read_words(table, "timer", kinds, "Give definite or falling."))
+    if "" in table.columns.get("timer", [""]):
+        table.doubt(
+            "a stage with no timer is taken to reset once the frequency stops falling. Most real "
+            "relays count on, and shed more. Give each stage definite or falling in a column timer."
+        )

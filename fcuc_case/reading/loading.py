@@ -124,7 +124,7 @@ def read_island(
     batteries: dict[str, Battery | None] = {}
     for path, options in files.get("storage", ()):
         with report.catching():
-            batteries = read_storage(path, options, report, fleet)
+            batteries = read_storage(path, options, report, fleet, file.nominal_hz)
     days, clocks = _read_days(files, report, instance)
     # Names are checked only against tables that could be read.
     all_named = fleet and (batteries or "storage" not in files)

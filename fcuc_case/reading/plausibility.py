@@ -9,7 +9,7 @@ import numpy as np
 
 from fcuc_case.reading.report import Report
 from fcuc_case.system import rules
-from fcuc_case.system.island import Island
+from fcuc_case.system.island import Island, Unit
 
 
 class _Slip(NamedTuple):
@@ -18,6 +18,12 @@ class _Slip(NamedTuple):
     key: str
     suspect: Callable[[Any], bool]
     likely: str
+
+
+def _spins_for_nothing(unit: Unit) -> bool:
+    idle_eur_h = unit.cost_curve[0][1] if unit.cost_curve else unit.cost_eur_h
+    supports = unit.inertia_s > 0 or unit.gain_pu > 0
+    return supports and unit.p_min_mw == 0 and idle_eur_h == 0 and not unit.must_run
 
 
 _IN_MS = "It may be in ms: divide it by 1000"
@@ -52,6 +58,12 @@ _SLIPS = {
             "inertia_s",
             lambda unit: unit.inertia_s > 20,
             "It may be the stored energy, in MW s: divide it by base_mva",
+        ),
+        _Slip(
+            "p_min_mw",
+            _spins_for_nothing,
+            "With no cost_eur_h either, such a unit spins for nothing, and its inertia and reserve "
+            "come for free. Give its minimum output, or what an idle hour costs",
         ),
         _Slip("governor_a1_s", lambda unit: unit.governor_a1_s >= 100, _IN_MS),
     ),

@@ -26,6 +26,8 @@ _DERIVED = {
     "start_cold_eur": "start_hot_eur",
     "gain_mw_hz": "full power at 0.5 Hz",
     "initial_mwh": "half full, or full if reserve_only",
+    "peak_mw": "power_mw",
+    "charge_mw": "power_mw",
 }
 
 

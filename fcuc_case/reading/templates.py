@@ -44,13 +44,15 @@ _UNITS = """\
 _SCHEME = """\
 # One row for each stage of under-frequency relays. Replace La Palma's rows with your own.
 # Required columns
-#   frequency_hz and delay_s: it trips after this long under this level and falling
+#   frequency_hz and delay_s: it trips after this long under this level
 #   load_percent: the share of the demand that it drops (6 is 6%)
 # Optional columns: delete one or leave a cell empty to take the [default]
 #   stage [its number]: any name
 #   rocof_frequency_hz and rocof_hz_s and rocof_delay_s [none]: give all three and it also
 #     trips after this long under this level and falling faster than this rate
 #   breaker_s [0]: the time from the trip to the drop
+#   timer [falling]: definite counts while the frequency is under the level as most real relays do
+#     and falling also resets when it stops falling as in the built-in scheme
 #
 """
 _PROFILES = """\
@@ -77,6 +79,10 @@ rocof_limit_hz_s = 2.5     # the greatest rate of change of frequency after an o
 # floor_hz = 47.0          # 94% of nominal_hz unless given
 # threshold_hz = 48.0      # 96% of nominal_hz unless given
 threshold_time_s = 2.0
+
+# After the trip of a store that is charging, it must stay under the ceiling.
+# ceiling_hz = 52.0        # 104% of nominal_hz unless given
+# renewables_gain_mw_hz = 1.0  # how far wind and sun back off for each Hz above nominal
 
 damping_pu = 0.0           # per-unit change of load for a per-unit change of frequency
 shed_delay_s = 0.0         # the time from an outage to optimal shedding
@@ -181,9 +187,10 @@ def _la_palma_files() -> dict[str, str]:
             zip(day.demand_mw, day.renewables_mw, strict=True), 1
         )
     ]
+    stages = builtin.SCHEME_FILE.read_text(encoding="utf-8")
     return {
         "units.csv": _UNITS + builtin.UNITS_FILE.read_text(encoding="utf-8"),
         "profiles.csv": _PROFILES + "".join(rows),
-        "scheme.csv": _SCHEME + builtin.SCHEME_FILE.read_text(encoding="utf-8"),
+        "scheme.csv": _SCHEME + stages.replace(",falling", ",definite"),
         "settings.toml": _SETTINGS,
     }

@@ -16,6 +16,7 @@ from fcuc_case.system.rules import AMOUNT, POWER, Problem, Range, in_range, is_n
 GOVERNOR_LIMITS = ("output", "valve")
 STATUSES = ("out", "must_run", "derated")
 SHEDDINGS = ("optimal", "relays")
+TIMERS = ("falling", "definite")
 
 _RATING = Range(high=POWER.high, strict=True)
 _SHARE = Range(high=1)
@@ -35,6 +36,12 @@ BATTERY_RANGES = {
     "inertia_mws": AMOUNT,
     "sustain_s": Range(strict=True),
     "initial_mwh": AMOUNT,
+    "peak_mw": _RATING,
+    "charge_mw": POWER,
+    "min_mwh": AMOUNT,
+    "wear_eur_mwh": AMOUNT,
+    "machines": Range(low=1, high=1000),
+    "shed_hz": Range(strict=True),
 }
 AVAILABILITY_RANGES = {
     "from_hour": AMOUNT,
@@ -51,6 +58,7 @@ OPERATION_RANGES = {
     "reserve_down_solar_share": _SHARE,
     "min_inertia_mws": AMOUNT,
     "min_units_online": AMOUNT,
+    "renewables_gain_mw_hz": AMOUNT,
 }
 
 
@@ -104,12 +112,30 @@ def _curve_problems(
 
 def battery_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check one battery."""
-    good = yield from in_range(values, BATTERY_RANGES)
+    has_no_relay = values.get("shed_hz") is None
+    given = {key: value for key, value in values.items() if not (key == "shed_hz" and has_no_relay)}
+    good = yield from in_range(given, BATTERY_RANGES)
     yield from _truth_problems(values, "reserve_only")
-    initial = good.get("initial_mwh", 0.0)
+    yield from _truth_problems(values, "synchronous")
     capacity = good.get("energy_mwh", math.inf)
-    if initial > capacity:
+    least = good.get("min_mwh", 0.0)
+    initial = good.get("initial_mwh", least)
+    if least >= capacity:
+        yield "min_mwh", f"{least:g} leaves nothing to use. Give less than {capacity:g}."
+    elif initial > capacity:
         yield "initial_mwh", f"{initial:g} is above energy_mwh, {capacity:g}. Lower it."
+    elif initial < least:
+        yield "initial_mwh", f"{initial:g} is under min_mwh, {least:g}. Raise it."
+    power = good.get("power_mw", 0.0)
+    if good.get("peak_mw", math.inf) < power:
+        yield "peak_mw", f"{good['peak_mw']:g} is under power_mw. Give {power:g} or more."
+    if not good.get("machines", 1.0).is_integer():
+        yield "machines", "it counts machines. Give a whole number."
+
+
+def timer_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
+    """Check the kind of a relay stage's timer."""
+    yield from _choice_problems(values, "timer", TIMERS)
 
 
 def availability_problems(values: Mapping[str, Any]) -> Iterator[Problem]:

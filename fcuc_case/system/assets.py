@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from fcuc_case.system import asset_rules, checks, rules
-from fcuc_case.system.checks import DERIVED
+from fcuc_case.system.checks import DERIVED, Following
 
 # A droop of 1% at 50 Hz: full power well before the first relays, which sit near 1 Hz.
 _FULL_POWER_AT_HZ = 0.5
@@ -144,7 +144,7 @@ class Battery:
     name : str
         Any text on one line that names no unit.
     power_mw : float
-        The most that it gives, and takes.
+        The most that it gives by schedule, or as reserve.
     energy_mwh : float
         The most that it holds.
     efficiency : float, default 0.9
@@ -156,13 +156,28 @@ class Battery:
     deadband_hz : float, default 0
         The change of frequency that it ignores.
     inertia_mws : float, default 0
-        Its virtual inertia, as stored energy. With any, it can form the grid.
+        Its inertia, as stored energy: virtual unless ``synchronous``. With any, it can form the
+        grid.
     sustain_s : float, default 900
         How long its reserve must last. It holds no more than its energy sustains for so long.
-    initial_mwh : float, default half of ``energy_mwh``, or all of it if ``reserve_only``
+    initial_mwh : float, default half full, or full if ``reserve_only``
         What it holds before the first period. It ends a day with at least as much.
     reserve_only : bool, default False
         Whether it only stands by, and neither charges nor discharges by schedule.
+    peak_mw : float, default ``power_mw``
+        The converter's rating for a few seconds. Virtual inertia and droop together stay within it.
+    synchronous : bool, default False
+        Whether its inertia is that of a spinning machine, which no converter limits.
+    charge_mw : float, default ``power_mw``
+        The most that it takes, such as the power of its pumps.
+    min_mwh : float, default 0
+        The energy that always stays in it.
+    wear_eur_mwh : float, default 0
+        The cost of each MWh that it discharges.
+    machines : int, default 1
+        The number of equal parts that share its load. One trips at a time.
+    shed_hz : float, optional
+        A relay drops its charge when the frequency falls to this level. That counts as no UFLS.
     """
 
     name: str
@@ -176,10 +191,17 @@ class Battery:
     sustain_s: float = 900.0
     initial_mwh: float = DERIVED
     reserve_only: bool = False
+    peak_mw: float = DERIVED
+    synchronous: bool = False
+    charge_mw: float = DERIVED
+    min_mwh: float = 0.0
+    wear_eur_mwh: float = 0.0
+    machines: int = 1
+    shed_hz: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
-        given = {key: value for key, value in values.items() if value is not DERIVED}
+        given = {key: value for key, value in values.items() if checks.is_given(value)}
         checks.refuse(
             f"Storage {self.name!r}",
             rules.name_problems(self.name),
@@ -188,9 +210,14 @@ class Battery:
         if self.gain_mw_hz is DERIVED:
             values["gain_mw_hz"] = self.power_mw / _FULL_POWER_AT_HZ
         if self.initial_mwh is DERIVED:
-            values["initial_mwh"] = self.energy_mwh if self.reserve_only else self.energy_mwh / 2
+            half_full_mwh = (self.min_mwh + self.energy_mwh) / 2
+            values["initial_mwh"] = self.energy_mwh if self.reserve_only else half_full_mwh
+        for key in {"peak_mw", "charge_mw"} - given.keys():
+            values[key] = Following(self.power_mw)
         checks.store_floats(self, asset_rules.BATTERY_RANGES)
         values["reserve_only"] = bool(self.reserve_only)
+        values["synchronous"] = bool(self.synchronous)
+        values["machines"] = int(self.machines)
 
     @property
     def one_way_efficiency(self) -> float:

@@ -15,6 +15,15 @@ from fcuc_case.system.rules import Problem
 DERIVED = float("nan")
 
 
+class Following(float):
+    """A default that follows another field, and does so again when ``replace`` changes that."""
+
+
+def is_given(value: object) -> bool:
+    """Tell a value that the user gave from a default that follows from another field."""
+    return value is not DERIVED and not isinstance(value, Following)
+
+
 def refuse(subject: str, *problems: Iterable[Problem]) -> None:
     """Raise one error that lists the problems, if there are any."""
     lines = [f"{key}: {text}" for key, text in islice(chain(*problems), limits.MAX_FAULTS)]
@@ -57,4 +66,5 @@ def as_pairs(key: str, items: Any) -> tuple[tuple[float, float], ...]:
 def store_floats(record: object, keys: Iterable[str]) -> None:
     """Turn the checked fields of a frozen record into plain floats."""
     values = vars(record)
-    values.update({key: float(values[key]) for key in keys if values[key] is not None})
+    given = [key for key in keys if values[key] is not None and is_given(values[key])]
+    values.update({key: float(values[key]) for key in given})

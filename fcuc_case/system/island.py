@@ -155,6 +155,9 @@ def _problems(island: Island) -> Iterator[Problem]:
     for stage in island.relays:
         for key, text in rules.relay_problems(vars(stage), settings.nominal_hz):
             yield f"stage {stage.name!r}, {key}", text
+    for battery in island.batteries:
+        for key, text in rules.frequency_problems(vars(battery), ["shed_hz"], settings.nominal_hz):
+            yield f"storage {battery.name!r}, {key}", text
     units = {unit.name: unit for unit in island.units}
     for key, known in (("unit_outages_per_year", asset_names(island)), ("initial_state", units)):
         for name in getattr(settings, key):

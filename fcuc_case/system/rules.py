@@ -98,6 +98,7 @@ SETTINGS_RANGES = {
     "floor_hz": _POSITIVE,
     "threshold_hz": _POSITIVE,
     "threshold_time_s": AMOUNT,
+    "ceiling_hz": _POSITIVE,
     "damping_pu": AMOUNT,
     "shed_delay_s": AMOUNT,
     "ufls_cost_eur_mw": AMOUNT,
@@ -188,6 +189,9 @@ def settings_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     good = yield from in_range(values, SETTINGS_RANGES)
     if "nominal_hz" in good:
         yield from frequency_problems(good, ["floor_hz", "threshold_hz"], good["nominal_hz"])
+        if good.get("ceiling_hz", math.inf) <= good["nominal_hz"]:
+            cause = f"{good['ceiling_hz']:g} Hz is no over-frequency"
+            yield "ceiling_hz", f"{cause}. Give more than nominal_hz, {good['nominal_hz']:g}."
     floor = good.get("floor_hz", 0)
     threshold = good.get("threshold_hz", math.inf)
     if floor > threshold:

@@ -44,7 +44,7 @@ def island_to_dict(island: Island) -> dict[str, Any]:
         "days": [_plain(day) for day in island.days],
         "relays": [dict(vars(stage)) for stage in island.relays],
         "settings": {
-            **vars(settings),
+            **_given(settings),
             "unit_outages_per_year": dict(settings.unit_outages_per_year),
             "initial_state": {name: dict(vars(s)) for name, s in settings.initial_state.items()},
         },
@@ -103,12 +103,17 @@ def _plain(value: Any) -> Any:
         numbers = bool(value) and isinstance(value[0], float)
         return list(value) if numbers else [_plain(item) for item in value]
     if is_dataclass(value):
-        return {key: _plain(item) for key, item in vars(value).items()}
+        return {key: _plain(item) for key, item in _given(value).items()}
     return None if value == math.inf else value
 
 
+def _given(record: object) -> dict[str, Any]:
+    """Return a record's fields, less the defaults that must go on following another field."""
+    return {key: value for key, value in vars(record).items() if checks.is_given(value)}
+
+
 def _records(build: Callable[..., Any], key: str, stored: Any) -> tuple[Any, ...]:
-    """Rebuild a list of records. A field that version 1 lacks takes its default."""
+    """Rebuild a list of records. A field that is not stored takes its default."""
     records = []
     for item in checks.as_tuple(key, stored):
         values = checks.as_dict(key, item)

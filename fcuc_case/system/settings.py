@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from fcuc_case.system import asset_rules, checks, rules
 from fcuc_case.system.assets import UnitState
-from fcuc_case.system.checks import DERIVED
+from fcuc_case.system.checks import DERIVED, Following
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +19,7 @@ class RelayStage:
     name : str
         Any text on one line.
     frequency_hz, delay_s : float
-        The stage trips once the frequency has been under this level, and falling, for this long.
+        The stage trips once the frequency has been under this level for this long.
     load_percent : float
         The share of the demand that it drops.
     rocof_frequency_hz, rocof_hz_s, rocof_delay_s : float, optional
@@ -27,6 +27,9 @@ class RelayStage:
         rate, for this long. Give all three or none.
     breaker_s : float, default 0
         The time from the trip to the drop.
+    timer : {"falling", "definite"}, default "falling"
+        A ``definite`` timer counts for as long as the frequency is under the level, as most real
+        relays do. A ``falling`` one also resets when the frequency stops falling.
     """
 
     name: str
@@ -37,10 +40,14 @@ class RelayStage:
     rocof_hz_s: float | None = None
     rocof_delay_s: float | None = None
     breaker_s: float = 0.0
+    timer: str = "falling"
 
     def __post_init__(self) -> None:
         checks.refuse(
-            f"Stage {self.name!r}", rules.name_problems(self.name), rules.stage_problems(vars(self))
+            f"Stage {self.name!r}",
+            rules.name_problems(self.name),
+            rules.stage_problems(vars(self)),
+            asset_rules.timer_problems(vars(self)),
         )
         checks.store_floats(self, rules.STAGE_RANGES)
 
@@ -97,6 +104,10 @@ class Settings:
         and nothing is simulated.
     currency : str, default "EUR"
         What reports call the money. Nothing is converted, and names keep their ``_eur``.
+    ceiling_hz : float, default 104% of ``nominal_hz``
+        The frequency must stay under this after the trip of a store that is charging.
+    renewables_gain_mw_hz : float, default 0
+        How far wind and sun back off for each Hz above nominal, down to nothing.
     """
 
     nominal_hz: float = 50.0
@@ -123,20 +134,25 @@ class Settings:
     min_units_online: int = 0
     frequency_data: bool = True
     currency: str = "EUR"
+    ceiling_hz: float = DERIVED
+    renewables_gain_mw_hz: float = 0.0
 
     def __post_init__(self) -> None:
         values = vars(self)
-        given = {key: value for key, value in values.items() if value is not DERIVED}
-        values.update(rules.default_levels(self.nominal_hz) | given)
+        given = {key: value for key, value in values.items() if checks.is_given(value)}
+        given = rules.default_levels(self.nominal_hz) | given
+        values.update(given)
         rates = checks.as_dict("unit_outages_per_year", self.unit_outages_per_year)
         states = checks.as_dict("initial_state", self.initial_state)
         checks.as_tuple("initial_state", states.values(), UnitState)
         checks.refuse(
             "The settings",
-            rules.settings_problems(values),
+            rules.settings_problems(given),
             rules.rate_problems(rates),
             asset_rules.operation_problems(values),
         )
+        if "ceiling_hz" not in given:
+            values["ceiling_hz"] = Following(self.nominal_hz * 104 / 100)
         checks.store_floats(self, [*rules.SETTINGS_RANGES, *asset_rules.OPERATION_RANGES])
         values["min_units_online"] = int(self.min_units_online)
         values["running_start"] = bool(self.running_start)

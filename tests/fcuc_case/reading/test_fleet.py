@@ -27,7 +27,9 @@ def test_a_fleet_needs_some_inertia(tmp_path):
 
 
 def test_a_scheme_with_the_least_that_it_needs(tmp_path):
-    relays = load(tmp_path, scheme=SCHEME + "49,0.1,6%,49.5,1.5,0.2\n48,0.3,10,-,NA,\n").relays
+    rows = "49,0.1,6%,49.5,1.5,0.2\n48,0.3,10,-,NA,\n"
+    with pytest.warns(FcucWarning, match="definite or falling in a column timer"):
+        relays = load(tmp_path, scheme=SCHEME + rows).relays
     assert relays == (
         RelayStage(
             name="1",
@@ -58,4 +60,11 @@ def test_faults_of_a_scheme(tmp_path, rows, nominal, words):
 
 def test_shares_that_look_like_fractions_get_a_warning(tmp_path):
     with pytest.warns(FcucWarning, match="multiply them by 100"):
-        load(tmp_path, scheme=SCHEME + "49,0.1,0.06,,,")
+        load(tmp_path, scheme="frequency_hz,delay_s,load_percent,timer\n49,0.1,0.06,definite")
+
+
+def test_a_unit_that_spins_for_nothing_gets_a_warning(tmp_path):
+    header = "unit,p_max_mw,p_min_mw,base_mva,inertia_s,gain_pu,governor_a1_s,cost_eur_mwh"
+    units = f"{header},cost_eur_h\nA,40,0,50,4,20,2,100,300\nPeaker,60,0,70,5,20,1,500,0"
+    with pytest.warns(FcucWarning, match="p_min_mw is 0 for Peaker. .* spins for nothing"):
+        load(tmp_path, units=units, profiles="hour,demand_mw\n1,30\n2,30")

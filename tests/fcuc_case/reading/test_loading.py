@@ -24,7 +24,8 @@ def test_the_reference_files_read_as_pandas_reads_them(reference_data):
     paths = [reference_data / name for name in ("units.csv", "profiles.csv", "ufls_scheme.csv")]
     if not all(path.exists() for path in paths):
         pytest.skip("FCUC_REFERENCE_DATA holds no converted tables")
-    island, built_in = load_island(*paths), load_island()
+    with pytest.warns(FcucWarning, match="no timer"):
+        island, built_in = load_island(*paths), load_island()
     assert (island.units, island.relays) == (built_in.units, built_in.relays)
     for key, column in pd.read_csv(paths[0], index_col="unit").items():
         assert island.column(key) == pytest.approx(column.to_numpy())
@@ -74,7 +75,9 @@ def test_templates_load_as_the_built_in_island(tmp_path):
     paths = write_templates(tmp_path / "new" / "island")
     island = load_island(config=paths[-1])
     assert island == load_island(*paths)
-    assert island == replace(load_island(), settings=Settings(running_start=True))
+    built_in = load_island()
+    definite = [replace(stage, timer="definite") for stage in built_in.relays]
+    assert island == replace(built_in, relays=definite, settings=Settings(running_start=True))
     assert island.sources["profiles"] == "profiles.csv (synthetic)"
 
 

@@ -118,7 +118,7 @@ def test_profiles_in_any_row_order(tmp_path, rng, step_min, date, stamped):
 @seeded
 @given(rngs)
 def test_settings(tmp_path, rng):
-    keys = sorted(rules.SETTINGS_RANGES.keys() - {"floor_hz", "threshold_hz"})
+    keys = sorted(rules.SETTINGS_RANGES.keys() - {"floor_hz", "threshold_hz", "ceiling_hz"})
     values = {key: figure(rng, 1, 59) for key in rng.sample(keys, rng.randrange(1, len(keys)))}
     config = "\r\n".join(f"{key} = {json.dumps(value)}" for key, value in values.items())
     assert load(tmp_path, config=config).settings == Settings(**values)

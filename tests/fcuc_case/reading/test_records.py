@@ -232,7 +232,7 @@ def test_two_files(tmp_path):
         ({"units": CLEAN.replace(",20,", ",0.05,")}, "may be a droop"),
         ({"units": CLEAN.replace(",20,", ",5,")}, "may be a droop"),
         ({"units": CLEAN.replace("80.125", "0.08").replace("95", "0.09")}, "by the kWh"),
-        ({"scheme": "frequency_hz,delay_s,load_percent\n49,200,5"}, "may be in ms"),
+        ({"scheme": "frequency_hz,delay_s,load_percent,timer\n49,200,5,definite"}, "may be in ms"),
     ],
 )
 def test_a_likely_slip_gets_a_warning(tmp_path, given, words):

@@ -49,7 +49,7 @@ def test_one_workbook_holds_all_three_tables(tmp_path):
         empty=[],
         fleet=[["Fleet"], [], *([None, *row] for row in TABLE)],
         load=[["hour", "demand_mw"], [1, 1.234], [2, "2,5"]],
-        relays=[["frequency_hz", "delay_s", "load_percent"], [49, 0.1, 5]],
+        relays=[["frequency_hz", "delay_s", "load_percent", "timer"], [49, 0.1, 5, "definite"]],
     )
     island = load(tmp_path, units=path, profiles=path, scheme=path)
     assert island.units == UNITS
@@ -68,9 +68,9 @@ def test_rival_sheets_need_the_option(tmp_path):
 @pytest.mark.usefixtures("either_reader")
 def test_cells_are_read_as_their_user_sees_them(tmp_path):
     rows = [
-        ["stage", "frequency_hz", "delay_s", "load_percent"],
-        [7, 49, 0.1, 0.07],
-        ["=1+1", 48, 0.1, 5],
+        ["stage", "frequency_hz", "delay_s", "load_percent", "timer"],
+        [7, 49, 0.1, 0.07, "definite"],
+        ["=1+1", 48, 0.1, 5, "falling"],
     ]
     path = workbook(tmp_path / "a.xlsx", {"A2": "000", "D2": "0%", "D3": '0"%"'}, s=rows)
     relays = load(tmp_path, scheme=path).relays

@@ -8,6 +8,7 @@ from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
+from sphinx_gallery.sorting import ExplicitOrder
 
 import cl_toolkit
 import fcuc_case
@@ -32,10 +33,21 @@ default_role = "py:obj"
 autodoc_default_options = {"members": True}
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+# Each gallery opens with these, in this order. The star stands for all the other tutorials.
+tutorial_order = [
+    "first_constraint.py",
+    "censored_data.py",
+    "trust_and_refinement.py",
+    "study_step_by_step.py",
+    "own_island.py",
+    "battery_and_maintenance.py",
+    "*",
+]
 sphinx_gallery_conf = {
-    "examples_dirs": "../examples",
-    "gallery_dirs": "tutorials",
-    "within_subsection_order": "FileNameSortKey",
+    "examples_dirs": ["../examples/library", "../examples/island"],
+    "gallery_dirs": ["tutorials/library", "tutorials/island"],
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": ExplicitOrder(tutorial_order),
     "download_all_examples": False,
     "abort_on_example_error": True,
     "write_computation_times": False,
@@ -75,7 +87,8 @@ def _as_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
 
 def _link_tutorials(app: Sphinx, page: str, source: list[str]) -> None:
     """Turn a link to a tutorial's script, which works in the repository, into one to its page."""
-    source[0] = re.sub(r"\]\((?:\.\./)+examples/(\w+)\.py\)", r"](/tutorials/\1.rst)", source[0])
+    script = r"\]\((?:\.\./)+examples/(\w+/\w+)\.py\)"
+    source[0] = re.sub(script, r"](/tutorials/\1.rst)", source[0])
 
 
 def setup(app: Sphinx) -> None:

@@ -96,4 +96,4 @@ print(f"The tree predicts {tree.predict([plan])[0]:.2f}; the truth is {plan**2 @
 # %%
 # All three find the same plan, on a corner of the region that the tree allows. The embedding is
 # exact, but the tree is not: that corner lies beyond the true limit.
-# :doc:`plot_3_trust_and_refinement` deals with that.
+# :doc:`trust_and_refinement` deals with that.

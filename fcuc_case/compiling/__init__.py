@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import warnings
 from collections.abc import Callable
@@ -9,34 +10,62 @@ from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 from numba import config, njit
 from numba.core import event
 from numba.extending import register_jitable
 
+from fcuc_case.compiling.fingerprint import fingerprint, register
 from fcuc_case.compiling.notice import Compilations
 from fcuc_case.errors import FcucWarning
 
-# Without Numba's runtime no references are counted, which is most of a small function's code.
-# So compiled code can neither make nor return an array: Python makes them, and passes them in.
-_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-
 event.register("numba:compile", Compilations())
 
-helper = register_jitable(**_LEAN)
-"""For a function that is compiled into the kernels that call it, and is else plain Python."""
+
+def _lean_options() -> dict[str, Any]:
+    """Return the options that make Numba compile least.
+
+    Without its runtime no references are counted, which is most of a small function's code. So
+    compiled code can neither make nor return an array: Python makes them, and passes them in.
+    That option is private. Should Numba drop it, the same code only takes longer to compile.
+    """
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    with contextlib.suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            options["_nrt"] = False
+    return options
+
+
+_LEAN = _lean_options()
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Mark a function that is compiled into the kernels that call it, and is else plain Python."""
+    register(function)
+    return register_jitable(**_LEAN)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and keep it in Numba's cache."""
+    """Compile a function that Python calls, and keep it in Numba's cache.
+
+    The constants that it reads must stand above it, as imports do, to count in its fingerprint.
+    """
     if config.DISABLE_JIT:
         return function
+    register(function)
+    # Numba names its files by this, so code from other sources is never found.
+    digest = fingerprint(function, compiler=(numba.__version__, _LEAN))
+    function.__qualname__ = f"{function.__name__}__{digest}"
     compiled = njit(nogil=True, **_LEAN)(function)
     try:
         compiled.enable_caching()
     except (RuntimeError, OSError):
         # A shared temporary folder is no way out: Numba runs whatever it finds in its cache.
         _warn_of_no_cache()
+    _remove_stale_files(compiled)
     return compiled
 
 
@@ -72,16 +101,24 @@ def cache_folder(compiled: Any) -> Path | None:
 
 
 def is_cached(compiled: Any) -> bool:
-    """Tell whether Numba has stored a kernel since its file was written. A miss costs only time."""
+    """Tell whether Numba has stored a kernel as it now is. A wrong answer costs only time."""
+    return any(compiled.py_func.__qualname__ in path.name for path in _cache_files(compiled))
+
+
+def _cache_files(compiled: Any) -> list[Path]:
+    """List Numba's files of a kernel, of any fingerprint."""
     folder = cache_folder(compiled)
     if folder is None:
-        return False
+        return []
     source = Path(inspect.getfile(compiled.py_func))
-    indexes = folder.glob(f"{source.stem}.{compiled.__name__}-*.nbi")
-    try:
-        return any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes)
-    except OSError:
-        return False
+    return list(folder.glob(f"{source.stem}.{compiled.__name__}__*.nb[ic]"))
+
+
+def _remove_stale_files(compiled: Any) -> None:
+    for path in _cache_files(compiled):
+        if compiled.py_func.__qualname__ not in path.name:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 @cache

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numba.core.caching import _CacheLocator
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu import CPUTargetOptions
 
 import fcuc_case as fc
 from fcuc_case import compiling
@@ -64,9 +65,51 @@ def test_a_patient_kernel_compiles_once_its_work_adds_up(tmp_path):
 def test_a_patient_kernel_uses_the_cache_until_its_file_changes(tmp_path):
     patient_double(tmp_path)(10)
     assert patient_double(tmp_path).allowance == 0
-    later = time.time() + 60
-    os.utime(tmp_path / "doubling.py", (later, later))
+    (tmp_path / "doubling.py").write_text("def double(x):\n    return x + x\n")
     assert patient_double(tmp_path).allowance == 10
+    assert not list(tmp_path.rglob("*.nb[ic]"))
+
+
+SOURCES = {
+    "rates": "RATE = 2",
+    "inner": "from fcuc_case.compiling import helper\n@helper\ndef fee(): return 10",
+    "outer": (
+        "from fcuc_case.compiling import helper\nfrom shop.inner import fee\n"
+        "from shop.rates import RATE\n@helper\ndef price(x): return RATE * x + fee()"
+    ),
+    "till": (
+        "from fcuc_case.compiling import kernel\nfrom shop.outer import price\n"
+        "@kernel\ndef total(x): return price(x)"
+    ),
+}
+
+
+def test_an_edit_to_an_imported_helper_or_constant_is_compiled_anew(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "shop").mkdir()
+
+    def total_with(**edits):
+        for name, source in (SOURCES | edits).items():
+            path = tmp_path / "shop" / f"{name}.py"
+            if name in edits or not path.exists():
+                path.write_text(source)
+            sys.modules.pop(f"shop.{name}", None)
+        total = importlib.import_module("shop.till").total
+        return total(1), bool(total.stats.cache_hits)
+
+    assert total_with() == (12, False)
+    assert total_with() == (12, True)
+    assert total_with(inner=SOURCES["inner"].replace("10", "20")) == (22, False)
+    assert total_with(rates="RATE = 3") == (23, False)
+
+
+def test_kernels_compile_if_numba_drops_its_private_option(tmp_path, monkeypatch):
+    for owner in CPUTargetOptions.__mro__:
+        if "_nrt" in vars(owner):
+            monkeypatch.delattr(owner, "_nrt")
+    monkeypatch.setattr(compiling, "_LEAN", compiling._lean_options())
+    assert compiling.kernel(double_from(tmp_path))(21) == 42
 
 
 @pytest.mark.parametrize("case", ["I", "II", "III"])

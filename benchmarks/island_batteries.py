@@ -11,7 +11,7 @@ from measuring import PACKAGES, real_island
 from results import publish
 
 import fcuc_case as fc
-from fcuc_case.reading.example import example_files
+from fcuc_case.reading.samples.example import example_files
 
 DAYS = ("winter-1", "spring-3", "summer-4", "autumn-6")
 HEADER = [

@@ -14,9 +14,9 @@ from .learning.estimator import Estimator as Estimator
 from .learning.estimator import load_estimator as load_estimator
 from .learning.estimator import save_estimator as save_estimator
 from .reading.description import describe_island as describe_island
-from .reading.gams import read_published_series as read_published_series
 from .reading.loading import load_island as load_island
-from .reading.templates import write_templates as write_templates
+from .reading.samples.templates import write_templates as write_templates
+from .reading.tables.gams import read_published_series as read_published_series
 from .reporting.check_figure import plot_profiles as plot_profiles
 from .reporting.report import write_report as write_report
 from .runner import Runner as Runner

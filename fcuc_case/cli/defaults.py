@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 if TYPE_CHECKING:
-    from fcuc_case.reading.settings import SettingsFile
+    from fcuc_case.reading.settings.file import SettingsFile
 
 # The panel of the flags that have their own keys elsewhere in the settings file.
 ISLAND_PANEL = "Island"
@@ -71,7 +71,7 @@ def _flags(command: Any) -> dict[str, Any]:
 def _defaults(ctx: Any, path: Path) -> dict[str, Any]:
     """Return this command's defaults by parameter. Every key is checked, whoever it is for."""
     from fcuc_case.reading.report import Report
-    from fcuc_case.reading.settings import read_settings
+    from fcuc_case.reading.settings.file import read_settings
 
     file = read_settings(path, Report())
     file.report = Report()  # the file's other faults are told with the island's

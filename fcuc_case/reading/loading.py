@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fcuc_case.reading import builtin
-from fcuc_case.reading.availability import read_availability
-from fcuc_case.reading.fleet import read_scheme, read_storage, read_units
-from fcuc_case.reading.options import TABLES, option_problem
-from fcuc_case.reading.pglib import read_pglib
-from fcuc_case.reading.plausibility import doubt_the_implausible
-from fcuc_case.reading.profiles import Profiles, read_profiles
 from fcuc_case.reading.report import Report
-from fcuc_case.reading.settings import SettingsFile, Source, build_settings, read_settings
+from fcuc_case.reading.samples import builtin
+from fcuc_case.reading.settings.file import SettingsFile, Source, build_settings, read_settings
+from fcuc_case.reading.settings.options import TABLES, option_problem
+from fcuc_case.reading.tables.availability import read_availability
+from fcuc_case.reading.tables.fleet import read_scheme, read_storage, read_units
+from fcuc_case.reading.tables.pglib import read_pglib
+from fcuc_case.reading.tables.plausibility import doubt_the_implausible
+from fcuc_case.reading.tables.profiles import Profiles, read_profiles
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules
 from fcuc_case.system.island import Battery, Day, Island, RelayStage, Unit

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 from fcuc_case.arrays import Floats
 from fcuc_case.reading.loading import read_island
-from fcuc_case.reading.repairs import FILLED, LEFT_OUT, MERGED, ZEROED
 from fcuc_case.reading.report import Mark, Report
+from fcuc_case.reading.timing.repairs import FILLED, LEFT_OUT, MERGED, ZEROED
 from fcuc_case.reporting import style
 from fcuc_case.storage.folder import OutputFolder
 from fcuc_case.system.island import Island

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.loading import load_island
-from fcuc_case.reading.options import TABLES
+from fcuc_case.reading.settings.options import TABLES
 from fcuc_case.system.island import Unit
 
 seeded = settings(

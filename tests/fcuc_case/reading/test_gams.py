@@ -3,8 +3,8 @@ import random
 import pytest
 
 from fcuc_case.errors import InputError
-from fcuc_case.reading.gams import read_published_series
 from fcuc_case.reading.loading import load_island
+from fcuc_case.reading.tables.gams import read_published_series
 from fcuc_case.system.island import Day
 
 

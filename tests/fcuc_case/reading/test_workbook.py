@@ -26,7 +26,7 @@ SHEET = "xl/worksheets/sheet1.xml"
 def either_reader(request, monkeypatch):
     """Long workbooks are read by another library."""
     if request.param == "long":
-        monkeypatch.setattr("fcuc_case.reading.workbook._LONG_SHEET_BYTES", 0)
+        monkeypatch.setattr("fcuc_case.reading.files.workbook._LONG_SHEET_BYTES", 0)
 
 
 def edited(folder, old, new, part=SHEET):

@@ -1,0 +1,1 @@
+"""From rows of cells to our columns: their titles, units and numbers."""

@@ -1,0 +1,191 @@
+"""What to tell the user of a header: the columns that are missing, doubled or ignored."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection
+
+from fcuc_case.errors import InputError
+from fcuc_case.reading.columns import measures
+from fcuc_case.reading.columns.header import Layout, wanted_titles
+from fcuc_case.reading.columns.measures import fold
+from fcuc_case.reading.columns.rows import is_numeric
+from fcuc_case.reading.columns.table import Table
+from fcuc_case.reading.report import quoted
+from fcuc_case.system import limits, rules
+
+# Columns of numbers that are plainly no generation, cost or limit.
+_HARMLESS = re.compile(
+    r"((unit|gen|plant|bus)?u?id|index|no|nr|n|number|row|unnamed\d*|bus|year.*|week.*|lat(itude)?|lon(gitude)?"
+    r"|temp.*|humidity.*)"
+)
+
+
+def lines_to_paste(layout: Layout, lines: list[str]) -> str:
+    """Word lines for the settings file."""
+    return "".join(f"\n    {line}" for line in [f"[columns.{layout.name}]", *lines])
+
+
+def toml_text(title: str) -> str:
+    """Quote a title as the settings file needs it."""
+    return json.dumps(title[:200], ensure_ascii=False)
+
+
+def titles_found(table: Table) -> str:
+    """List the titles of a header."""
+    return rules.listing(map(quoted, filter(None, table.header.titles)), 30)
+
+
+def check_header(table: Table, layout: Layout) -> None:
+    """Report the columns that are missing or doubled. If there is nothing to read, raise."""
+    header = table.header
+    if any(header.titles[limits.MAX_COLUMNS :]):
+        limit = f"{limits.MAX_COLUMNS:,} columns"
+        raise InputError(f"{table.source} is over the limit of {limit}. Remove those not needed.")
+    wanted = dict(wanted_titles(table.options.mapped))
+    if absent := [quoted(wanted[key]) for key in header.missing if key in wanted]:
+        raise InputError(
+            f"{table.source} has no column {rules.listing(absent, 8)}, which the settings name "
+            f"under [columns.{layout.name}]. Choose from: {titles_found(table)}."
+        )
+    if not header.positions:
+        raise InputError(_nothing_known(table, layout))
+    for key, positions in header.positions.items():
+        if key not in wanted:
+            _prefer_documented(positions, header.titles, key, layout)
+        elif header.row and type(wanted[key]) is int and _is_figure(table, key):
+            cause = f"row {header.row} holds numbers, so it is no header"
+            raise InputError(f"{table.source}: {cause}. Give header = false beside its columns.")
+        if len(positions) > 1:
+            both = " and ".join(f"{p + 1} ({quoted(header.titles[p])})" for p in positions[:2])
+            cure = f"Keep one, or give its position:{lines_to_paste(layout, [f'{key} = N'])}"
+            table.report.fault(table.source, f"columns {both} both give {key}. {cure}", header.row)
+    if header.missing:
+        table.report.fault(table.source, _missing(table, layout), header.row)
+
+
+def _is_figure(table: Table, key: str) -> bool:
+    column = table.options.mapped.columns.get(key)
+    return bool(column and not column.across and is_numeric(table.title(key)))
+
+
+def _prefer_documented(positions: list[int], titles: list[str], key: str, layout: Layout) -> None:
+    """Keep the documented title, or else one that needs no conversion. The others are extra."""
+
+    def rank(position: int) -> tuple[bool, bool]:
+        word = fold(titles[position])
+        unit = layout.titles[word][1]
+        return word != fold(key), unit not in (None, next(iter(measures.units_of(key)), None))
+
+    best = min(map(rank, positions))
+    positions[:] = [position for position in positions if rank(position) == best]
+
+
+def _unused(table: Table) -> dict[int, str]:
+    used = {position for found in table.header.positions.values() for position in found}
+    confirmed = set(map(fold, table.options.mapped.ignore))
+    return {
+        position: title
+        for position, title in enumerate(table.header.titles)
+        if title and position not in used and fold(title) not in confirmed
+    }
+
+
+def _nothing_known(table: Table, layout: Layout) -> str:
+    needed = [*["timestamp"] * (layout.name == "profiles"), *layout.required]
+    header = table.header
+    if not any(header.titles):
+        return f"{table.source} is empty. 'fcuc init' writes a template to fill in."
+    if not header.row or any(map(is_numeric, header.titles)):
+        lines = ["header = false", *(f"{key} = {n}" for n, key in enumerate(needed, 1))]
+        cause = f"no header of a {layout.name} table is in its first {limits.MAX_TITLE_ROWS} rows"
+        cure = "If it has none, give the position of each column in the settings file:"
+    else:
+        lines = [f'{key} = "TITLE"' for key in needed]
+        cause = f"no title is known in a {layout.name} table. Row {header.row} has "
+        cause += titles_found(table)
+        cure = "Say which column is which in the settings file:"
+    return f"{table.source}: {cause}. {cure}{lines_to_paste(layout, lines)}"
+
+
+def _missing(table: Table, layout: Layout) -> str:
+    missing = table.header.missing
+    alike = {layout.resembled(title, missing): title for title in reversed(_unused(table).values())}
+    lines = [f"{key} = {toml_text(alike.get(key, 'TITLE'))}" for key in missing]
+    return (
+        " ".join(f"the column {key} is missing," for key in missing).removesuffix(",")
+        + f". The titles found are {titles_found(table)}. Add what is missing, or say which "
+        + f"column is which in the settings file:{lines_to_paste(layout, lines)}"
+    )
+
+
+def tell_ignored(table: Table, layout: Layout, numeric: Collection[int]) -> None:
+    """Note the ignored columns, and warn of those that may matter. ``numeric`` holds positions."""
+    unused = _unused(table)
+    absent = [key for key in layout.watched if key not in table.columns]
+    suspects = []
+    for position, title in unused.items():
+        if key := layout.resembled(title, absent):
+            lines = lines_to_paste(layout, [f"{key} = {toml_text(title)}"])
+            table.doubt(
+                f"the column {quoted(title)} is ignored. If it holds {key}, say so in the "
+                f"settings file; if not, list it there under ignore:{lines}"
+            )
+        elif position in numeric and not _is_harmless(title):
+            suspects.append(title)
+    if suspects:
+        listed = ", ".join(map(toml_text, suspects[:30]))
+        if layout.name == "profiles":
+            what = "generation"
+            use = f"renewables_mw = [{listed}]"
+        else:
+            what = "a cost or a limit"
+            use = f"COLUMN = {toml_text(suspects[0])}"
+        lines = lines_to_paste(layout, [f"{use}  # to use, or", f"ignore = [{listed}]"])
+        table.doubt(
+            f"these columns of numbers are ignored, and may be {what}: "
+            f"{rules.listing(map(quoted, suspects), 30)}. Say which in the settings file:{lines}"
+        )
+    if unused:
+        table.note(f"columns ignored: {rules.listing(map(quoted, unused.values()))}.")
+
+
+def _is_harmless(title: str) -> bool:
+    return bool(_HARMLESS.fullmatch(fold(title))) or title.lower().endswith(("_id", " id"))
+
+
+def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:
+    """Give each column its unit: that of the settings, else of its title or the row of units."""
+    bare = []
+    for part in table.header.positions:
+        key = part.partition(" ")[0]
+        column = table.options.mapped.columns.get(key)
+        units = measures.units_of(key)
+        title = table.header.titles[table.header.positions[part][0]]
+        if not units or part.endswith(" times"):
+            continue
+        titled = measures.unit_in_title(key, title) if column else layout.titles[fold(title)][1]
+        below = stated.get(part)
+        if column and column.unit:
+            titled = below = column.unit
+        if titled and below and _worth(key, titled) != _worth(key, below):
+            cause = f"its title says {titled}, and the row under it {below}"
+            table.fault(None, part, f"{cause}. Correct one of the two.")
+        unit = titled or below
+        if unit is None and not column and key.endswith("_mw"):
+            bare.append((key, title))
+        if unit and _worth(key, unit) != _worth(key, next(iter(units))):
+            table.units[part] = unit
+            table.note(f"{quoted(title)} is converted from {unit}.")
+    if bare:
+        lines = [f'{key} = {{ column = {toml_text(title)}, unit = "MW" }}' for key, title in bare]
+        table.doubt(
+            f"these titles state no unit, and are taken as MW: "
+            f"{', '.join(quoted(title) for _, title in bare)}. Confirm or correct that in the "
+            f"settings file, or list under ignore what is no power:{lines_to_paste(layout, lines)}"
+        )
+
+
+def _worth(key: str, unit: str) -> tuple[float, bool]:
+    return measures.units_of(key)[unit], measures.is_energy(unit)

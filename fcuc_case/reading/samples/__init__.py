@@ -1,0 +1,1 @@
+"""The built-in island, and the files that ``fcuc init`` writes."""

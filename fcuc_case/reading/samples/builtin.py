@@ -1,0 +1,45 @@
+"""La Palma's units and relay scheme. The files under ``data`` carry their credit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from fcuc_case.reading.report import Report
+from fcuc_case.reading.settings.options import Options
+from fcuc_case.reading.tables.fleet import read_scheme, read_units
+from fcuc_case.system.island import RelayStage, Unit
+
+NOMINAL_HZ = 50.0
+UNITS_FILE = Path(__file__).parent / "data" / "la_palma_units.csv"
+SCHEME_FILE = UNITS_FILE.with_name("la_palma_scheme.csv")
+
+
+@cache
+def la_palma_units() -> tuple[Unit, ...]:
+    """Return the eleven units."""
+    report = Report()
+    units = read_units(UNITS_FILE, Options(), report)
+    report.conclude()
+    return tuple(filter(None, units.values()))
+
+
+@cache
+def la_palma_relays(nominal_hz: float = NOMINAL_HZ) -> tuple[RelayStage, ...]:
+    """Return the eleven stages, with their frequency levels in proportion to the nominal."""
+    report = Report()
+    stages = read_scheme(SCHEME_FILE, Options(), report, NOMINAL_HZ)
+    report.conclude()
+
+    def scaled(hz: float) -> float:
+        return round(hz * nominal_hz / NOMINAL_HZ, 9)
+
+    return tuple(
+        replace(
+            stage,
+            frequency_hz=scaled(stage.frequency_hz),
+            rocof_frequency_hz=stage.rocof_frequency_hz and scaled(stage.rocof_frequency_hz),
+        )
+        for stage in filter(None, stages.values())
+    )

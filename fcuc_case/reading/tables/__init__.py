@@ -1,0 +1,1 @@
+"""One reader for each of our tables, and for the published formats."""

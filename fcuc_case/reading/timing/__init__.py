@@ -1,0 +1,1 @@
+"""From columns that tell the time to days of regular periods."""

@@ -1,0 +1,167 @@
+"""From a table's rows to whole days of numbers: the repairs that ``--gaps`` allows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcuc_case.arrays import Floats
+from fcuc_case.reading.columns.table import Table
+from fcuc_case.reading.report import Mark, counted
+from fcuc_case.reading.timing.clock_changes import DayClock
+from fcuc_case.reading.timing.dates import DAY_S, HOUR_S
+from fcuc_case.reading.timing.grid import ABSENT, Horizons
+from fcuc_case.system import rules
+
+MERGED = "repeat merged"
+ZEROED = "set to 0"
+FILLED = "filled"
+LEFT_OUT = "day left out"
+
+# A plant at rest draws about this share of its peak. What is lower still is a code for no value.
+_OWN_USE_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """One day of one table."""
+
+    values: Floats  # by period and column; NaN in a hole
+    records: NDArray[np.intp]  # the record that each period came from, or ABSENT
+    step_s: int
+    clock: DayClock | None
+
+
+def whole_days(
+    table: Table, horizons: Horizons, values: Floats, generation: list[bool]
+) -> dict[str, Stretch]:
+    """Return the days that are whole or can be made so, and count each repair.
+
+    ``values`` holds a row for each record. ``generation`` tells the columns that may be set to 0.
+    """
+    values, zeroed = _without_negatives(values, generation)
+    # ABSENT, as an index, picks this last row.
+    values = np.vstack([values, np.full(len(generation), np.nan)])
+    zeroed = np.append(zeroed, False)
+    days = {}
+    marks = []
+    for name, horizon in horizons.items():
+        records = np.array(horizon.records, dtype=np.intp)
+        day = days[name] = Stretch(values[records], records, horizon.step_s, horizon.clock)
+        marks += _marks(ZEROED, name, day, np.flatnonzero(zeroed[records]))
+        for period, record in horizon.repeats:
+            if np.array_equal(values[record], values[records[period]], equal_nan=True):
+                marks += _marks(MERGED, name, day, np.array([period]))
+            else:
+                day.values[period] = np.nan  # nothing says which of the two is right
+    if table.options.gaps == "fill":
+        for run in _runs(days):
+            marks += _fill(run, table.options.fill_h)
+    kept = {
+        name: day for name, day in days.items() if day.values.size and np.isfinite(day.values).all()
+    }
+    _tell(table, days, kept, [mark for mark in marks if mark.day in kept])
+    return kept
+
+
+def _without_negatives(values: Floats, generation: list[bool]) -> tuple[Floats, NDArray[np.bool_]]:
+    """Set slightly negative generation to 0, and make a hole of any other impossible value."""
+    values = np.where(values > rules.POWER.high, np.nan, values)
+    peaks = np.max(values, axis=0, initial=0.0, where=np.isfinite(values))
+    # On a dull day a plant's own peak is no measure of its size, so the others' count a little.
+    sizes = np.maximum(peaks, _OWN_USE_SHARE * peaks.max())
+    slight = (values < 0) & (values >= -_OWN_USE_SHARE * sizes) & np.array(generation)
+    values[slight] = 0.0
+    values[values < 0] = np.nan
+    return values, np.asarray(slight.any(axis=1))
+
+
+def _marks(kind: str, name: str, day: Stretch, periods: NDArray[np.intp]) -> list[Mark]:
+    return [Mark(kind, name, period * day.step_s / HOUR_S) for period in periods.tolist()]
+
+
+def _runs(days: dict[str, Stretch]) -> Iterator[dict[str, Stretch]]:
+    """Group the days that follow each other at one step: a hole may run across their midnight."""
+    run: dict[str, Stretch] = {}
+    previous = None
+    for name, day in days.items():
+        if previous and not _follows(previous, day):
+            yield run
+            run = {}
+        run[name] = previous = day
+    yield run
+
+
+def _follows(earlier: Stretch, later: Stretch) -> bool:
+    if not (earlier.clock and later.clock and earlier.values.size and later.values.size):
+        return False
+    length_s = len(earlier.values) * earlier.step_s - earlier.clock.change.gain_s
+    end_s = earlier.clock.midnight_s + earlier.clock.first_s + length_s
+    return earlier.step_s == later.step_s and end_s == later.clock.midnight_s + later.clock.first_s
+
+
+def _fill(run: dict[str, Stretch], longest_h: float) -> list[Mark]:
+    """Draw a straight line, in place, over each short hole that has a value on both sides."""
+    import pandas as pd  # slow to import, and most records have no holes
+
+    if not any(np.isnan(day.values).any() for day in run.values()):
+        return []
+    step_s = next(iter(run.values())).step_s
+    frame = pd.DataFrame(np.vstack([day.values for day in run.values()]))
+    for _, column in list(frame.items()):
+        holes = column.isna()
+        lengths_s = holes.groupby((~holes).cumsum()).transform("sum") * step_s
+        line = column.interpolate(limit_area="inside").round(9)
+        frame[column.name] = column.fillna(line.where(lengths_s <= round(longest_h * HOUR_S)))
+    filled = frame.to_numpy()
+    marks = []
+    start = 0
+    for name, day in run.items():
+        marks += _marks(FILLED, name, day, np.flatnonzero(np.isnan(day.values).any(axis=1)))
+        day.values[:] = filled[start : start + len(day.values)]
+        start += len(day.values)
+    return marks
+
+
+def _tell(
+    table: Table, days: dict[str, Stretch], kept: dict[str, Stretch], marks: list[Mark]
+) -> None:
+    report = table.report
+    counts = Counter(mark.kind for mark in marks)
+    for kind, noun, words in (
+        (MERGED, "row", "dropped as an identical repeat"),
+        (ZEROED, "period", "of slightly negative generation set to 0"),
+        (FILLED, "period", f"interpolated, in holes of up to {table.options.fill_h:g} h"),
+    ):
+        if counts[kind]:
+            report.repair(table.source, f"{counted(counts[kind], noun)} {words}.")
+    names = list(days)
+    edges = {names[end] for end in (0, -1) if names and _is_cut(days[names[end]], end)}
+    lost = [name for name in names if name not in kept]
+    for words, group in (
+        ("left out as partial, at the record's ends", [name for name in lost if name in edges]),
+        ("left out for flaws", [name for name in lost if name not in edges]),
+    ):
+        if group:
+            listed = rules.listing(group, 8)
+            report.repair(table.source, f"{counted(len(group), 'day')} {words}: {listed}.")
+    report.marks += [*marks, *(Mark(LEFT_OUT, name) for name in lost)]
+
+
+def _is_cut(day: Stretch, end: int) -> bool:
+    return not day.records.size or bool(day.records[end] == ABSENT)
+
+
+def resampled(day: Stretch, step_s: int) -> Stretch | None:
+    """Return a day's means over a longer step; ``None`` if its periods do not fill whole ones."""
+    if step_s == day.step_s:
+        return day
+    count, remainder = divmod(step_s, day.step_s)
+    if remainder or len(day.values) % count or step_s > DAY_S:
+        return None
+    means = day.values.reshape(-1, count, day.values.shape[1]).mean(axis=1)
+    return replace(day, values=means.round(9), records=day.records[::count], step_s=step_s)

@@ -10,6 +10,8 @@ import lazy_loader as _lazy_loader
 
 from cl_toolkit import gurobi_bridge as _bridge
 
+__version__ = "0.1.0"
+
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 if "gurobi_ml" in _sys.modules:

@@ -43,3 +43,5 @@ from .storage import load as load
 from .storage import load_metadata as load_metadata
 from .storage import save as save
 from .verification import Verification as Verification
+
+__version__: str

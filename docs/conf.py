@@ -1,7 +1,6 @@
 """Build the manual: python -m sphinx -W docs docs/_build."""
 
 import re
-from importlib import metadata
 from pathlib import Path
 
 from docutils import nodes
@@ -14,7 +13,7 @@ import cl_toolkit
 import fcuc_case
 
 project = "cl-toolkit"
-release = metadata.version(project)
+release = cl_toolkit.__version__
 copyright = "2026, the cl-toolkit authors"
 html_theme = "furo"
 

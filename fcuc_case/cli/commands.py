@@ -27,6 +27,11 @@ app = typer.Typer(
 )
 
 
+@app.callback()
+def _program(version: flag.Version = False) -> None:
+    pass
+
+
 @app.command(cls=Command)
 @with_groups
 def study(

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
+import cl_toolkit
 import fcuc_case as fc
 from fcuc_case.cli.defaults import ISLAND_PANEL, settings_path
 
@@ -72,6 +73,17 @@ Folder = Annotated[Path, _option(None, "The folder for the results.", metavar="D
 Json = Annotated[bool, _option(None, "Print one JSON object alone.", "--json/--no-json")]
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"fcuc {cl_toolkit.__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+]
+
+
 def files(
     units: Annotated[
         Path | None, _file("The fleet, as CSV or XLSX. By default La Palma's.")
@@ -125,6 +137,9 @@ def options(
     solver_log: Annotated[
         bool, _option("Solving", "Show the solver's log.", "--solver-log/--no-solver-log")
     ] = False,
+    verbose: Annotated[
+        bool, _option("Solving", "Show each stage of a solve.", "--verbose/--no-verbose")
+    ] = False,
 ) -> "fc.Options":
     """Build the options of the solves."""
     return fc.Options(
@@ -135,6 +150,7 @@ def options(
         gap=gap,
         time_limit_s=time_limit,
         solver_log=solver_log,
+        verbose=verbose,
     )
 
 

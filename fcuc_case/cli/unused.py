@@ -22,6 +22,7 @@ SOLVING_FLAGS = (
     "gap",
     "time_limit",
     "solver_log",
+    "verbose",
 )
 
 

@@ -6,20 +6,15 @@ import sys
 from dataclasses import replace
 
 from fcuc_case.errors import InfeasibleError, SolverError
-from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.scheduling.diagnosis import check_capacity, explain
 from fcuc_case.scheduling.finishing import Solved, finish
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.searching import search_day
 from fcuc_case.scheduling.task import CASES, PLAIN, Options, Task, check_case, effort_of
-from fcuc_case.solving.methods import choose_method, solve
+from fcuc_case.solving.methods import solve
 from fcuc_case.solving.outcome import Effort, Solution, Status
-from fcuc_case.solving.patterns.support import insists, needs_ladder
 
 __all__ = ["CASES", "PLAIN", "Options", "Task", "check_case", "solve_day"]
-
-# A solve that is short of time stops with a little to spare. With more left, it chose to stop.
-_EARLY = 0.5
 
 
 def solve_day(task: Task) -> Schedule:
@@ -54,8 +49,7 @@ def solve_day(task: Task) -> Schedule:
 def _solve(task: Task, effort: Effort) -> Solved:
     options = task.options
     problem = task.problem
-    method = choose_method(problem, options.method, effort.left_s())
-    found, method = solve(problem, method, effort)
+    found, method = solve(problem, options.method, effort)
     seconds = effort.spent_s()
     if options.solver_log and method == "patterns":
         print("The pattern search needed no solver. For a log, use --method milp.", file=sys.stderr)
@@ -66,17 +60,14 @@ def _solve(task: Task, effort: Effort) -> Solved:
             f"The method {method} found no schedule for {problem.day.name}, Case {task.case}, in "
             f"{seconds:.0f} s. Raise --time-limit, or use --method auto."
         )
-    return Solved(found, method, seconds, _why_unproven(problem, found, effort))
+    return Solved(found, method, seconds, _why_unproven(found, effort))
 
 
-def _why_unproven(problem: Problem, found: Solution, effort: Effort) -> str:
+def _why_unproven(found: Solution, effort: Effort) -> str:
     """Name the status of a solve, should its gap be left open."""
     if effort.interrupted:
         return "interrupted"
-    may_end_early = needs_ladder(problem) or Rule.EXTENSION in problem.rules
-    # With no bound, or a finer gap asked for, only a model too slow to build ends a solve early.
-    is_content = may_end_early and found.bound_eur != 0 and not insists(problem, effort)
-    return "search ended" if is_content and effort.share_used() < _EARLY else "time limit"
+    return "search ended" if found.ended_early else "time limit"
 
 
 def _warned(schedule: Schedule, warning: str) -> Schedule:

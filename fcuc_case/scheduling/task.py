@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -47,6 +47,9 @@ class Options:
     max_ufls : float or "case-I", optional
         A cap in MW on ``simulated_ufls_mw``, or that of the day's Case I. Cases II and III then
         give the least operation cost that the simulator's search finds within it.
+    verbose : bool
+        Show each stage of a solve on standard error, with its time, incumbent and lower bound.
+        The same lines always go to the logger ``fcuc_case.solving``, at the level ``INFO``.
     """
 
     ufls_cost_eur_mw: float | None = None
@@ -57,6 +60,8 @@ class Options:
     time_limit_s: float = 300.0
     solver_log: bool = False
     max_ufls: float | str | None = None
+    # It changes no result, so it is no part of what names a checkpoint.
+    verbose: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -134,7 +139,9 @@ class Task:
 
 def effort_of(options: Options) -> Effort:
     """Start the clock of one solve."""
-    return Effort(options.solver, options.gap, options.time_limit_s, options.solver_log)
+    return Effort(
+        options.solver, options.gap, options.time_limit_s, options.solver_log, options.verbose
+    )
 
 
 def check_case(case: str, island: Island) -> None:

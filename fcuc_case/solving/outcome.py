@@ -23,15 +23,17 @@ _LONG_PAST_S = -1e6
 
 @dataclass(frozen=True)
 class Effort:
-    """Which solver to use, when to stop, and whether to show the solver's log."""
+    """Which solver to use, when to stop, and whether to show its log and that of the stages."""
 
     solver: str = "highs"
     gap: float = 1e-4
     time_limit_s: float = math.inf
     log: bool = False
+    verbose: bool = False
     started: float = field(default_factory=now_s)
     watch: Watch = field(default_factory=current_watch, compare=False, repr=False)
     whole: Effort | None = None  # of which this is a stage
+    depth: int = 0  # 0 for the user's own problem, and one more for each subproblem
 
     @property
     def interrupted(self) -> bool:
@@ -78,9 +80,22 @@ class Effort:
         seconds = min(seconds, whole.left_s())
         return replace(self, time_limit_s=seconds, started=now_s(), whole=whole)
 
+    def to_gap(self, gap: float) -> Effort:
+        """Ask for no finer a gap than this."""
+        return replace(self, gap=max(self.gap, gap))
+
+    def subproblem(self) -> Effort:
+        """Spend this effort on another problem, whose costs and bounds are not the user's."""
+        return replace(self, depth=self.depth + 1)
+
+    def note(self, cost_eur: float, bound_eur: float) -> None:
+        """Show a watching user a schedule's cost and a lower bound, unless of a subproblem."""
+        if self.depth == 0:
+            self.watch.note(cost_eur, bound_eur)
+
     def report(self, known: Solution) -> Solution:
-        """Show a watching user what is known of the whole problem, and pass it on."""
-        self.watch.note(known.objective_eur, known.bound_eur)
+        """Note a solution, and pass it on."""
+        self.note(known.objective_eur, known.bound_eur)
         return known
 
 
@@ -106,16 +121,17 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best plan that is known, its objective, and a bound on that of any plan."""
+    """The incumbent plan, its objective, and a lower bound on that of any plan."""
 
     status: Status
     bound_eur: float
     objective_eur: float = math.inf
     plan: Plan | None = None
+    ended_early: bool = False  # by choice, with the gap open and time left
 
     @classmethod
-    def unknown(cls, bound_eur: float = 0.0) -> Solution:
-        """Say that nothing is found yet. None of the island's costs is negative."""
+    def unknown(cls, bound_eur: float = -math.inf) -> Solution:
+        """Say that nothing is found yet."""
         return cls(Status.UNKNOWN, bound_eur)
 
     @classmethod
@@ -124,7 +140,7 @@ class Solution:
         return cls(Status.INFEASIBLE, math.inf)
 
     @classmethod
-    def found(cls, plan: Plan, objective_eur: float, bound_eur: float = 0.0) -> Solution:
+    def found(cls, plan: Plan, objective_eur: float, bound_eur: float = -math.inf) -> Solution:
         """Give a schedule."""
         return cls(Status.FOUND, min(bound_eur, objective_eur), objective_eur, plan)
 

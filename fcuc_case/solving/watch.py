@@ -73,7 +73,7 @@ def current_watch() -> Watch:
 
 
 @contextmanager
-def watching(time_limit_s: float, *, progress: bool) -> Iterator[Watch]:
+def watching(time_limit_s: float, *, progress: bool, verbose: bool = False) -> Iterator[Watch]:
     """Watch the one solve inside. Outside this, Ctrl-C raises ``KeyboardInterrupt`` as usual."""
     # Only the main thread hears signals, and a program's own handler is left alone.
     in_main = threading.current_thread() is threading.main_thread()
@@ -85,7 +85,7 @@ def watching(time_limit_s: float, *, progress: bool) -> Iterator[Watch]:
             usual = signal.signal(signal.SIGINT, lambda *_: watch.interrupt())
             stack.callback(signal.signal, signal.SIGINT, usual)
         if progress:
-            stack.enter_context(_shown(watch))
+            stack.enter_context(_shown(watch, verbose))
         try:
             yield watch
         except SolverError:
@@ -95,9 +95,10 @@ def watching(time_limit_s: float, *, progress: bool) -> Iterator[Watch]:
 
 
 @contextmanager
-def _shown(watch: Watch) -> Iterator[None]:
+def _shown(watch: Watch, verbose: bool) -> Iterator[None]:
     done = threading.Event()
-    show = _redraw if sys.stderr.isatty() else _print_lines
+    # A line that is drawn over and over would run into those of the stages.
+    show = _redraw if sys.stderr.isatty() and not verbose else _print_lines
     thread = threading.Thread(target=show, args=(watch, done), daemon=True)
     thread.start()
     try:

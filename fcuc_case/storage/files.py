@@ -6,7 +6,6 @@ import contextlib
 import os
 import shutil
 import stat
-import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -116,8 +115,10 @@ def require_file_or_nothing(target: Path) -> None:
 def probe_folder(folder: Path) -> None:
     """Raise OSError unless a file can be made in the folder, or its nearest existing parent."""
     existing = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
-    with tempfile.TemporaryFile(dir=existing):
-        pass
+    # Not by `tempfile`, which on Windows takes a refusal for a clash of names and tries for hours.
+    scratch = scratch_beside(existing / "probe")
+    scratch.touch(exist_ok=False)
+    scratch.unlink()
 
 
 @contextlib.contextmanager

@@ -108,7 +108,8 @@ def schedule(
     task = _task(island, day, case, estimator, options, runner, extend, start)
     if write_model is not None:
         export.write_model(_model_of(task), write_model)
-    with watching(options.time_limit_s, progress=bool(runner and runner.progress)):
+    progress = bool(runner and runner.progress)
+    with watching(options.time_limit_s, progress=progress, verbose=options.verbose):
         result = solve_day(task)
     warn_of([result])
     return result

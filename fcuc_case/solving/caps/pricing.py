@@ -114,7 +114,7 @@ class CapSearch:
             table = self._table(node, added, effort)
             if table is None:
                 break
-            found = table.solve(effort, WIDTHS[:2])
+            found = table.solve(effort.subproblem(), WIDTHS[:2])
             if found.bound_eur + added.constant > node.bound_eur:
                 node.bound_eur = found.bound_eur + added.constant
                 best_prices = prices

@@ -121,7 +121,7 @@ class Ascent:
             self._prove(mean_eur, search, effort)
             if better := self._commit(mean_eur, effort, _BEAM_WIDTH, _BEAM_SEARCHES):
                 on_better(better.online)
-            effort.watch.note(math.inf, self.bound_eur)
+            effort.note(math.inf, self.bound_eur)
             if done >= 1:
                 return
 

@@ -8,14 +8,11 @@ from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.solving.lagrangian.ascent import Ascent, Floors
 from fcuc_case.solving.outcome import Effort, Solution
-from fcuc_case.solving.patterns.improve import dispatched, improve
+from fcuc_case.solving.patterns.improve import dispatched
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules
 
 # A pass gains the most, above all the first.
 _PASS_SHARE = 0.7
-# The local search saves about this share. It is worth its time only if that closes the gap.
-_USUAL_GAIN = 5e-4
-_IMPROVING_SHARE = 0.4
 # A pass that closes less of the gap than this is the last.
 _WORTHWHILE_SHARE = 0.03
 
@@ -32,8 +29,6 @@ def solve_by_prices(
     """Improve a commitment and bound the day. The caller checks the relaxed rules."""
     problem = bounds.problem
     best = dispatched(bounds, start)
-    if best.plan is None:
-        best = improve(bounds, start, effort.part(_IMPROVING_SHARE))
     if best.plan is None or effort.left_s() <= 0:
         return best, None
     ascent = Ascent(bounds)
@@ -50,12 +45,8 @@ def solve_by_prices(
     open_eur = math.inf
     while not ascent.is_settled(effort):
         ascent.climb(effort.part(_PASS_SHARE), lambda online: keep(dispatched(bounds, online)))
-        assert best.plan is not None
-        target_eur = ascent.bound_eur / (1 - effort.gap)
-        if target_eur < best.objective_eur <= target_eur * (1 + _USUAL_GAIN):
-            keep(improve(bounds, best.plan.online, effort.part(_IMPROVING_SHARE), target_eur))
         before_eur = open_eur
         open_eur = ascent.cost_eur - ascent.bound_eur
         if open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur:
             break
-    return best, ascent.floors
+    return best.joined(Solution.bounded(ascent.bound_eur)), ascent.floors

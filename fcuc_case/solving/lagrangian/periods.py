@@ -32,18 +32,6 @@ MASS = 1
 LINE = 2
 FLOOR = 3
 
-# The first are held exactly. The last two are left out, so that costs are bounds.
-_KNOWN_RULES = {
-    Rule.ROCOF,
-    Rule.OUTAGE_RESERVE,
-    Rule.GRID,
-    Rule.GRID_AFTER_OUTAGE,
-    Rule.SPINNING_UP,
-    Rule.SPINNING_DOWN,
-    Rule.START_STEPS,
-    Rule.RAMPS,
-    Rule.EXTENSION,
-}
 _LINEAR_FEATURES = {
     "lost_mw",
     "rocof_hz_s",
@@ -90,11 +78,6 @@ class Periods(NamedTuple):
     covers_deficit: bool
 
 
-def supports(problem: Problem) -> bool:
-    """Tell whether a problem has only rules that are known here."""
-    return problem.rules <= _KNOWN_RULES
-
-
 def holds_estimator(problem: Problem) -> bool:
     """Tell whether the estimator, if any, is held exactly."""
     estimator = problem.estimator
@@ -112,7 +95,7 @@ def holds_estimator(problem: Problem) -> bool:
 
 
 def periods_of(bounds: OutageBounds) -> Periods:
-    """State the periods of a problem that `supports` accepts."""
+    """State the periods of a problem whose rules are among `rules.BY_PATTERNS`."""
     problem = bounds.problem
     island = problem.island
     timetable = problem.timetable

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.model.definition import Definition
-from fcuc_case.model.problem import FREQUENCY_RULES, Problem, Rule
+from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.model.thermal import reach_limits_mw
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Matrix, Run, run_solver
@@ -31,11 +31,6 @@ _COUNTING_TIME_SHARE = 0.85
 _ROUNDING_GAP = 1e-3
 _ROUNDING_TIME_SHARE = 0.25
 _WHOLE = 1e-6
-
-
-def can_count(problem: Problem) -> bool:
-    """Tell whether no row singles a unit out, as the rows of its outage or a user's own do."""
-    return problem.estimator is None and not problem.rules & {*FREQUENCY_RULES, Rule.EXTENSION}
 
 
 def solve_by_counts(definition: Definition, effort: Effort) -> Solution:
@@ -54,13 +49,13 @@ def solve_by_counts(definition: Definition, effort: Effort) -> Solution:
 
     start, bound_eur = _rounded(relaxed, effort)
     best = named(start)
-    effort.watch.note(program.cost_eur(best), bound_eur)
+    effort.note(program.cost_eur(best), bound_eur)
     run = Run(
         gap=_COUNTING_GAP_SHARE * effort.gap,
         seconds=_COUNTING_TIME_SHARE * effort.left_s(),
         start=start,
         log=effort.log,
-        note=lambda _, bound_eur: effort.watch.note(math.inf, bound_eur),
+        note=lambda _, bound_eur: effort.note(math.inf, bound_eur),
         watch=effort.watch,
     )
     answer = run_solver(effort.solver, relaxed, run)
@@ -70,8 +65,8 @@ def solve_by_counts(definition: Definition, effort: Effort) -> Solution:
         bound_eur = max(bound_eur, answer.bound)
     if answer.point is not None and (start is None or (answer.point != start).any()):
         best = min(best, named(answer.point), key=program.cost_eur)
-    effort.watch.note(program.cost_eur(best), bound_eur)
-    return program.solve(effort, best, bound_eur, shown=True)
+    effort.note(program.cost_eur(best), bound_eur)
+    return program.solve(effort, best, bound_eur)
 
 
 def count_sizes(block: Any, definition: Definition) -> None:

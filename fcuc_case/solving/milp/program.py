@@ -158,17 +158,9 @@ class Program:
         return self.with_fixed(self.online, committed, effort, effort.gap / 10)
 
     def solve(
-        self,
-        effort: Effort,
-        start: Floats | None = None,
-        bound_eur: float = -math.inf,
-        *,
-        shown: bool = False,
+        self, effort: Effort, start: Floats | None = None, bound_eur: float = -math.inf
     ) -> Solution:
-        """Solve from a start, until the gap to the solver's bound or to a known one is closed.
-
-        Progress may be ``shown`` only if this is the user's whole problem.
-        """
+        """Solve from a start, until the gap to the solver's bound or to a known one is closed."""
         bound_eur = max(bound_eur, self.least_eur)
         best = start
         if relative_gap(self.cost_eur(start), bound_eur) > effort.gap:
@@ -179,10 +171,9 @@ class Program:
                 target=bound_eur / (1 - effort.gap) if bound_eur > 0 else -math.inf,
                 start=start,
                 log=effort.log,
+                note=effort.note,
                 watch=effort.watch,
             )
-            if shown:
-                run = replace(run, note=effort.watch.note)
             answer = run_solver(effort.solver, self.matrix, run)
             if self.cost_eur(answer.point) < self.cost_eur(start):
                 best = answer.point

@@ -1,61 +1,20 @@
-"""A local search for fleets too large to enumerate: re-optimise a few units at a time."""
+"""Cost a given commitment, and draw units to set free in it."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from fcuc_case.arrays import Bools, Ints
-from fcuc_case.compiling.clock import now_s
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.problem import Problem
-from fcuc_case.solving.outcome import Effort, Plan, Solution
+from fcuc_case.solving.outcome import Plan, Solution
 from fcuc_case.solving.patterns.grid import neighbourhood
-from fcuc_case.solving.patterns.method import WIDTHS, PatternTable
 from fcuc_case.solving.patterns.pricing import price_on_lines
 from fcuc_case.solving.patterns.screen import lower_bounds
 from fcuc_case.system.costs import rested_h, start_cost_eur
 
 # 512 patterns, as La Palma has: a draw then takes a few hundredths of a second.
 _FREE_UNITS = 9
-# By then each unit has been drawn about 27 times, with no gain.
-_FAILURES_A_UNIT = 3
-# A gain under this is rounding.
-_SLACK_EUR = 1e-6
-
-
-def improve(
-    bounds: OutageBounds, online: Bools, effort: Effort, target_eur: float = 0.0
-) -> Solution:
-    """Improve a commitment, to a target or until many draws in a row fail to.
-
-    The caller checks the relaxed rules.
-    """
-    problem = bounds.problem
-    units = problem.unit_count
-    rng = np.random.default_rng(0)
-    best = dispatched(bounds, online)
-    failures = 0
-    draw_s = 0.0
-    while failures < _FAILURES_A_UNIT * units and best.objective_eur > target_eur:
-        # A draw cannot be stopped, and with no schedule yet it is worth some overtime.
-        left_s = effort.left_s() if best.plan or failures else effort.overtime().left_s()
-        if left_s <= draw_s:
-            break
-        started_s = now_s()
-        free = draw_units(online[:, :units], rng)
-        table = PatternTable(problem, neighbourhood(online, free), bounds.ufls_mw)
-        found = table.solve(effort, WIDTHS[:1])
-        held_eur = sum(starts_eur(problem, k, online[:, k]) for k in range(units) if k not in free)
-        cost_eur = found.objective_eur + held_eur
-        failures += 1
-        if found.plan and cost_eur < best.objective_eur - _SLACK_EUR:
-            best = Solution.found(found.plan, cost_eur)
-            online = found.plan.online
-            failures = 0
-        draw_s = now_s() - started_s
-        if units <= _FREE_UNITS:
-            break
-    return best
 
 
 def dispatched(bounds: OutageBounds, online: Bools) -> Solution:

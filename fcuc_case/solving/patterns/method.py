@@ -45,15 +45,9 @@ def deadline_of(grid: Grid, effort: Effort) -> Effort | None:
 
 
 class PatternTable:
-    """What is known of each pattern's cost in each period. The caller checks the relaxed rules.
+    """What is known of each pattern's cost in each period. The caller checks the relaxed rules."""
 
-    Progress may be ``shown`` only if the table holds the user's whole problem.
-    """
-
-    def __init__(
-        self, problem: Problem, grid: Grid, allowance_mw: Floats, *, shown: bool = False
-    ) -> None:
-        self.shown = shown
+    def __init__(self, problem: Problem, grid: Grid, allowance_mw: Floats) -> None:
         self.problem = problem
         self.grid = grid
         self.search = Search(problem, grid)
@@ -81,8 +75,7 @@ class PatternTable:
             relaxed = self.relaxed = self.search.relax(self.lower_eur)
             path = self._narrow(self.lower_eur, relaxed, widths)
             self.bound_eur = max(self.bound_eur, path.bound_eur)
-            if self.shown:
-                effort.watch.note(path.cost_eur if self._is_exact(path) else np.inf, self.bound_eur)
+            effort.note(path.cost_eur if self._is_exact(path) else np.inf, self.bound_eur)
             if self._is_exact(path):
                 path = self._widen(path, relaxed, widths, effort)
             if path.patterns is None:

@@ -48,11 +48,6 @@ class Paths(NamedTuple):
         return min(self.best_eur, self.beyond_eur)
 
 
-def supports(problem: Problem) -> bool:
-    """Tell whether an estimate at the least total holds for each total that a period may have."""
-    return not (problem.may_curtail and "headroom_mw" in problem.estimator_reads)
-
-
 class RampSearch:
     """Label-setting search among the likeliest patterns of a whole grid."""
 

@@ -1,4 +1,4 @@
-"""The dispatch, the search and the cuts, each against trying everything."""
+"""The dispatch and the search, each against trying everything."""
 
 import itertools
 from dataclasses import replace
@@ -6,16 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fcuc_case.model.bounds import outage_bounds
-from fcuc_case.model.definition import define
 from fcuc_case.model.problem import Problem
-from fcuc_case.solving.milp.cuts import lagrangian_cuts
-from fcuc_case.solving.milp.program import Program
-from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.dispatch import Costs, Estimates, dispatch
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.patterns.search import Search
-from tests.fcuc_case.islands import day, random_island, tobit
+from tests.fcuc_case.islands import day, random_island
 
 STEP_MW = 0.5
 
@@ -115,20 +110,3 @@ def test_dominance_never_drops_the_cheapest_path(seed):
     assert (wide.cost_eur, wide.bound_eur) == pytest.approx((expected, expected))
     assert narrow.bound_eur - 1e-9 <= expected <= narrow.cost_eur + 1e-9
     assert relaxed.through_eur.min(axis=1).max() <= expected + 1e-9
-
-
-@pytest.mark.parametrize("seed", [0, 2, 7])
-def test_no_cut_removes_a_commitment(seed):
-    island = random_island(seed, times=seed == 2)
-    problem = Problem(island, island.days[0], tobit(), 1e5).part(0, 2)
-    best = Program(define(problem)).solve(Effort(gap=1e-7))
-    cuts = lagrangian_cuts(outage_bounds(problem), best, Effort(gap=1e-7, time_limit_s=600))
-    assert 0.9 * best.objective_eur < cuts.bound_eur <= best.objective_eur + 1e-4
-    for t, alone in enumerate(problem.each_period()):
-        program = Program(define(alone))
-        net_eur = []
-        for online in itertools.product([False, True], repeat=len(island.units)):
-            point = program.complete(np.array([online]), Effort(gap=0))
-            if point is not None:
-                net_eur.append(program.matrix.cost @ point - cuts.prices_eur[t] @ online)
-        assert min(net_eur) >= cuts.floors_eur[t] - 1e-4

@@ -93,9 +93,9 @@ def test_a_search_under_a_cap_may_run_out_of_time(island, all_grids_large):
     def cap(model):
         model.cap = pyo.Constraint(expr=sum(model.output_mw[t, "G1"] for t in model.periods) <= 5)
 
-    options = fc.Options(method="patterns", time_limit_s=1e-9)
-    with pytest.raises(fc.SolverError, match="Raise --time-limit"):
-        fc.schedule(hours(island, 4, 12), options=options, extend=cap)
+    problem = replace(problem_of(hours(island, 4, 12)), extend=cap)
+    found, _ = solve(problem, "patterns", Effort(time_limit_s=-10.0))
+    assert found.status is Status.UNKNOWN
 
 
 def test_auto_leaves_a_large_search_that_cannot_finish(island):
@@ -109,6 +109,6 @@ def test_auto_leaves_a_large_search_that_cannot_finish(island):
 
 
 def test_a_model_too_slow_to_build_counts_as_the_time_limit(island, monkeypatch):
-    monkeypatch.setattr("fcuc_case.solving.milp.method.Milp.can_build", lambda *_: False)
+    monkeypatch.setattr("fcuc_case.solving.milp.model.Milp.can_build", lambda *_: False)
     two = replace(hours(island, 4, 12), batteries=(BATTERY, replace(BATTERY, name="C")))
     assert fc.schedule(two, estimator=tobit(1.66)).status == "time limit"

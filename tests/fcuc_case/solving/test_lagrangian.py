@@ -15,13 +15,14 @@ from fcuc_case.solving.lagrangian.costing import BROKEN_EUR, new_work, pattern_c
 from fcuc_case.solving.lagrangian.floors import prove_floor
 from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_prices
 from fcuc_case.solving.lagrangian.nodes import new_search
-from fcuc_case.solving.lagrangian.periods import FREE, holds_estimator, periods_of, supports
+from fcuc_case.solving.lagrangian.periods import FREE, holds_estimator, periods_of
 from fcuc_case.solving.lagrangian.units import cheapest_runs, moves_of
-from fcuc_case.solving.milp.mending import mended
 from fcuc_case.solving.milp.program import Compiled, Program
+from fcuc_case.solving.milp.repair import repaired
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.solving.rules import BY_PATTERNS
 from tests.fcuc_case.islands import day, random_island, tobit, unit
 
 
@@ -35,7 +36,7 @@ def problem_of(island, seed):
     case = ("III", "II", "III", "I", "III", "plain")[seed % 6]
     estimator = state_tobit() if seed % 4 > 1 else tobit()
     problem = Task(island, case, estimator, fc.Options(curtail=seed % 5 < 2)).problem
-    assert supports(problem)
+    assert problem.rules <= BY_PATTERNS
     assert holds_estimator(problem)
     return problem
 
@@ -158,7 +159,7 @@ def test_any_other_estimator_is_bounded_by_its_deficit(seed):
     assert 0.8 * optimum.objective_eur < floors.bound_eur <= optimum.objective_eur * (1 + 1e-7)
 
 
-def test_a_start_that_comes_too_late_for_its_ramp_is_mended():
+def test_a_start_that_comes_too_late_for_its_ramp_is_repaired():
     slow = {"ramp_up_mw_h": 2.0, "p_min_mw": 2.0, "cost_eur_h": 100.0}
     settings = fc.Settings(initial_state={"A": fc.UnitState(True, 9, 8.0)})
     units = [unit("A", 10), unit("B", 10, **slow)]
@@ -166,5 +167,5 @@ def test_a_start_that_comes_too_late_for_its_ramp_is_mended():
     program = Program(define(Task(island, "plain", None, fc.Options()).problem))
     late = np.array([[True, t == 5] for t in range(6)])
     assert program.complete(late, Effort()) is None
-    found = program.read(mended(program, late, Effort()), 0.0, Effort())
+    found = program.read(repaired(program, late, Effort()), 0.0, Effort())
     assert found.plan.online[:, 1].tolist() == [False, False, False, True, True, True]

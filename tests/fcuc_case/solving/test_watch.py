@@ -13,7 +13,7 @@ from fcuc_case.model.definition import define
 from fcuc_case.scheduling.day import Task, solve_day
 from fcuc_case.solving import watch as watch_module
 from fcuc_case.solving.methods import solve
-from fcuc_case.solving.milp.method import Milp
+from fcuc_case.solving.milp.model import Milp
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
@@ -85,7 +85,7 @@ def test_each_solver_reports_its_schedules(island, solver):
     pytest.importorskip({"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}[solver])
     problem = Task(hours(island, 5, 7), "I", None, fc.Options()).problem
     watch = Watch()
-    found = Program(define(problem)).solve(Effort(solver, watch=watch), shown=True)
+    found = Program(define(problem)).solve(Effort(solver, watch=watch))
     assert watch.bound_eur - 1e-4 <= found.objective_eur <= watch.cost_eur + 1e-4 < 1e6
 
 
@@ -111,7 +111,7 @@ def test_highs_is_left_behind_if_it_does_not_stop(monkeypatch):
 def test_no_model_is_built_that_the_limit_cannot_hold(island):
     milp = Milp(outage_bounds(Task(hours(island, 0, 24), "I", None, fc.Options()).problem))
     assert milp.solve([], Effort(time_limit_s=-10.0), 0.0).plan is None
-    assert "definition" not in vars(milp)
+    assert milp._definition is None
 
 
 @pytest.mark.parametrize("upper", [None, 2.0])

@@ -1,10 +1,11 @@
 import os
 import stat
+from pathlib import Path
 
 import pytest
 
 from fcuc_case.errors import InputError
-from fcuc_case.storage.files import write_atomic
+from fcuc_case.storage.files import probe_folder, write_atomic
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX links, pipes and modes")
 
@@ -46,3 +47,18 @@ def test_only_a_file_is_replaced(tmp_path):
     for path in (tmp_path, tmp_path / "pipe"):
         with pytest.raises(InputError, match="Name a file"):
             write_atomic(path, "x")
+
+
+def test_a_probe_leaves_nothing_and_takes_the_first_refusal(tmp_path, monkeypatch):
+    probe_folder(tmp_path / "not" / "yet")
+    assert not os.listdir(tmp_path)
+    tries = []
+
+    def refuse(path, **_):
+        tries.append(path)
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "touch", refuse)
+    with pytest.raises(PermissionError):
+        probe_folder(tmp_path)
+    assert len(tries) == 1

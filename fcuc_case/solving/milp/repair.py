@@ -1,4 +1,7 @@
-"""Make a commitment keep the ramps, by letting a solver move its starts and stops a little."""
+"""Repair a commitment, by letting a solver move its starts and stops a little.
+
+This is fix-and-optimise: the MILP with most of its binaries fixed at a warm start's values.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +15,8 @@ from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
 
-# About what the prices leave open anyway, so proving less would be time lost.
-_GAP = 0.003
 
-
-def mended(program: Program, online: Bools, effort: Effort) -> Floats | None:
+def repaired(program: Program, online: Bools, effort: Effort) -> Floats | None:
     """Free each unit near its switches. If that is not enough, let any unit start too."""
     problem = program.problem
     committed = online[:, : problem.unit_count]
@@ -26,7 +26,7 @@ def mended(program: Program, online: Bools, effort: Effort) -> Floats | None:
         upper = program.matrix.upper.copy()
         lower[program.online[~free]] = committed[~free]
         upper[program.online[~free]] = committed[~free]
-        run = Run(max(effort.gap, _GAP), effort.left_s(), log=effort.log, watch=effort.watch)
+        run = Run(effort.gap, effort.left_s(), log=effort.log, watch=effort.watch)
         answer = run_solver(effort.solver, replace(program.matrix, lower=lower, upper=upper), run)
         if answer.point is not None:
             return answer.point

@@ -152,8 +152,8 @@ def embed(
         Require that the classifier predicts this class, in every row or row by row. Its score
         must lead by 1e-4, so a tie does not count.
     probability : float, optional
-        For a binary classifier: require class 1 with at least this probability in every row.
-        This is exact, whatever the output is.
+        Require at least this probability in every row: of `label`, or without one of class 1 of
+        two. This is exact, whatever the output is.
     margin : float, optional
         Keep continuous inputs this far from every tree split, on both sides. By default they may
         reach the threshold itself, and keep 1e-5 from it on the other side, or less if their

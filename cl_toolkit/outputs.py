@@ -13,6 +13,7 @@ from cl_toolkit.constraints.categories import plain
 from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.constraints.graph import GraphConstraint
+from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.link import PROBABILITIES, LinkConstraint, error_gain, in_the_leaves
 from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.network import NetworkConstraint
@@ -78,7 +79,8 @@ class Head:
                 return cls(score, link, kind, [0, 1], PROBABILITIES[link.function][1](0.5))
             return cls(score, link, kind)
         # A bare network does not say whether it classifies, so its outputs may be taken as scores.
-        if isinstance(constraint, GraphConstraint) or isinstance(predictor, NetworkConstraint):
+        last = steps[-1] if steps else constraint
+        if isinstance(last, GraphConstraint) or isinstance(predictor, NetworkConstraint):
             return cls(constraint, classes=list(range(max(2, constraint.n_outputs))))
         if any(isinstance(step, ClassifierConstraint | MulticlassConstraint) for step in steps):
             return cls(constraint, kind="score")  # a classifier that was clipped or shifted
@@ -95,11 +97,17 @@ class Head:
         return self.link is not None and self.link.function in PROBABILITIES
 
     def cutoff(self, probability: float) -> float:
-        """Return the score from which class 1 has a probability."""
+        """Return the score from which class 1, or the score's own class, has a probability."""
+        if isinstance(self.score, MulticlassConstraint):
+            return _as_binary(self.score).cutoff(probability)
         if isinstance(self.score, ClassifierConstraint):
             return self.score.cutoff(probability)
         if self.link is None or self.classes is None:
-            raise InputError("probability= is for binary classifiers, and this model is not one.")
+            raise InputError(
+                "probability= is for binary classifiers, and this model does not give one "
+                "probability. If its output is the log-odds, embed "
+                "ClassifierConstraint(convert(model))."
+            )
         if not 0 < probability < 1:
             raise InputError(f"probability must lie between 0 and 1, not at {probability}.")
         return float(PROBABILITIES[self.link.function][1](probability))
@@ -156,8 +164,13 @@ class Request:
                     f"probability must be one number, not {probability!r}. For a limit that "
                     "differs between rows, embed them apart."
                 )
+            if isinstance(head.score, MulticlassConstraint) and label is None:
+                raise InputError(
+                    "probability= alone is for binary classifiers with one score, and this model "
+                    "has a score for each class. Say which class is meant, with label=."
+                )
             head.cutoff(probability)
-            if side > 0:
+            if side > 0 and label is None:
                 raise InputError(
                     'probability= needs sense "==" or "<=": with ">=" any row would pass.'
                 )
@@ -219,7 +232,7 @@ class Request:
                 "would not be exact. Leave them out, and constrain the output, with its error."
             )
         if self.probability is not None:
-            formulation.constrain(scores, lower=self.head.cutoff(self.probability))
+            self._limit_probability(formulation, scores, self.probability)
         if self.labels is None:
             return
         if scores.shape[1] == 1:
@@ -228,6 +241,42 @@ class Request:
             row, rival = np.nonzero(np.arange(scores.shape[1]) != self.labels[:, None])
             lead = scores[row, self.labels[row]] - scores[row, rival]
         formulation.constrain(lead, lower=LEAD)
+
+    def _limit_probability(self, formulation: Formulation, scores: Affine, least: float) -> None:
+        """Require the probability of each row's label, or without labels that of class 1."""
+        rows = np.arange(scores.shape[0])
+        labels = np.ones_like(rows) if self.labels is None else self.labels
+        if isinstance(self.head.score, MulticlassConstraint):
+            own = scores[rows, labels]
+            if self.head.score.link == "softmax":  # of two classes, whose difference is log-odds
+                own = own - scores[rows, 1 - labels]
+            formulation.constrain(own, lower=self.head.cutoff(least))
+            return
+        if (labels == 1).any():
+            formulation.constrain(scores[labels == 1], lower=self.head.cutoff(least))
+        if (labels == 0).any():
+            formulation.constrain(scores[labels == 0], upper=self.head.cutoff(1 - least))
+
+    def probability_in(self, predicted: Floats) -> Floats:
+        """Return the probability that ``probability=`` limits, from what `verify` predicts."""
+        if self.labels is None:
+            return predicted
+        if isinstance(self.head.score, MulticlassConstraint):
+            each = self.head.score._unlink(predicted)
+        else:
+            each = np.hstack([1 - predicted, predicted])
+        return np.take_along_axis(each, self.labels[:, None], axis=1)
+
+
+def _as_binary(scores: MulticlassConstraint) -> ClassifierConstraint:
+    """Return a binary classifier with the link that takes one class's score to its probability."""
+    if scores.link == "softmax" and scores.n_outputs > 2:
+        raise UnsupportedModelError(
+            "This model's probability of a class depends on all its scores, so probability= has "
+            "no exact linear form. Use label= alone, and constrain the differences of the scores."
+        )
+    link = "logit" if scores.link == "softmax" else scores.link
+    return ClassifierConstraint(LinearConstraint([1.0], 0.0), link)
 
 
 def _require_probability(head: Head) -> None:

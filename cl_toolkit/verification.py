@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 
 from cl_toolkit.backends.base import Backend, unsolved
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.converters.common import first_line
 from cl_toolkit.converters.registry import original_classes, original_prediction
 from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Affine, Floats, Mask
@@ -128,6 +131,19 @@ def changed_input(given: Inputs, changed: Mask) -> str:
     )
 
 
+@contextmanager
+def _asking_the_model() -> Iterator[None]:
+    """Report whatever a fitted model's own library raises as our error."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(
+            "The fitted model fails at the solution's inputs, so they cannot be verified "
+            f"({first_line(error)}). If it was refitted since embed(), remove the embedding and "
+            "embed again."
+        ) from error
+
+
 @dataclass(frozen=True, eq=False)
 class Promise:
     """What an embedding promises about its outputs."""
@@ -151,13 +167,7 @@ class Promise:
             raise unsolved()
         inputs, spelled = self.coded.solution(values)
         output = np.reshape(outputs, (len(inputs), self.constraint.n_outputs))
-        try:
-            verdict = self._measure(self.predictor, inputs, output, tolerance, spelled)
-        except ValueError as error:
-            raise InputError(
-                "The fitted model fails at the solution's inputs. If it was refitted since "
-                f"embed(), remove the embedding and embed again. The cause: {error}"
-            ) from error
+        verdict = self._measure(self.predictor, inputs, output, tolerance, spelled)
         if not verdict:
             advice = self.backend.advice() or (changed.any() and changed_input(self.given, changed))
             verdict = replace(verdict, advice=advice or self._advice(verdict, output, tolerance))
@@ -175,7 +185,8 @@ class Promise:
         tolerance: float,
         spelled: np.ndarray | None = None,
     ) -> Verification:
-        predicted = original_prediction(judge, self.constraint, inputs, spelled)
+        with _asking_the_model():
+            predicted = original_prediction(judge, self.constraint, inputs, spelled)
         side = self.request.side
         allowed: Floats | float = self.error_bound
         link = self.request.head.link
@@ -187,7 +198,8 @@ class Promise:
         excess = output - predicted
         misses = [np.maximum(-side * excess, 0.0) if side else np.abs(excess)]
         if self.request.probability is not None:
-            misses.append(np.maximum(self.request.probability - predicted, 0.0))
+            reached = self.request.probability_in(predicted)
+            misses.append(np.maximum(self.request.probability - reached, 0.0))
         misses.append(self.constraint.violation(inputs))
         return Verification._of(
             inputs, output, predicted, np.column_stack(misses), tolerance, allowed
@@ -196,7 +208,8 @@ class Promise:
     def _with_labels(self, verdict: Verification, spelled: np.ndarray | None) -> Verification:
         """Ask the model for its classes, and fail the rows that have another than was required."""
         head = self.request.head
-        places = original_classes(self.predictor, self.constraint, verdict.inputs, spelled)
+        with _asking_the_model():
+            places = original_classes(self.predictor, self.constraint, verdict.inputs, spelled)
         if places is None:
             places = head.winners(verdict.predicted)
         wrong = places != self.request.labels
@@ -266,6 +279,8 @@ class Promise:
         to_zero = np.where(np.abs(point) < reach, -point, 0.0)  # zero may have a leaf of its own
         nudged = point + np.vstack([np.diag(step) for step in (reach, -reach, to_zero)])
         outputs = np.repeat(output[worst], len(nudged), axis=0)
-        errors = self._measure(self.constraint, nudged, outputs, tolerance).errors
+        labels = None if self.request.labels is None else self.request.labels[worst]
+        promise = replace(self, request=replace(self.request, labels=labels))
+        errors = promise._measure(self.constraint, nudged, outputs, tolerance).errors
         # Several inputs may have crossed, so one of them need not explain all of the error.
         return bool(errors.min() < 0.75 * failure.max_error)

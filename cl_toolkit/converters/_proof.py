@@ -10,6 +10,7 @@ import numpy as np
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
 from cl_toolkit.converters._probes import probe_points
+from cl_toolkit.converters.common import first_line, warn
 from cl_toolkit.errors import UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats
 
@@ -30,13 +31,15 @@ def prove(name: str, constraint: LearnedConstraint, ask: Callable[[Floats], Floa
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # these points are not the user's data
         points = probe_points(constraint)
-        try:
-            expected = ask(points)
-        except MismatchError:
-            raise
-        except Exception:  # a model may reject made-up inputs, and that shows no fault
-            return 0
+        expected, failure = _answers(ask, points, constraint.n_outputs)
         found = _as_predicted(constraint, constraint.evaluate(points))
+    if not np.isfinite(expected).any():
+        warn(
+            f"The conversion of this {name} is unchecked, because it predicts at none of the "
+            f"trial points ({failure}). Compare its predictions with those of convert(model) on "
+            "your own data."
+        )
+        return 0
 
     sizes = np.where(np.isfinite(found), np.abs(found), 0.0)
     tolerance = _OUTPUT_ROUNDING * sizes.max(axis=0, initial=1e-8)
@@ -57,6 +60,25 @@ def prove(name: str, constraint: LearnedConstraint, ask: Callable[[Floats], Floa
             "the unusual ones, or build the constraint yourself and pass that instead."
         )
     return int(np.isfinite(expected).all(axis=1).sum())
+
+
+def _answers(ask: Callable[[Floats], Floats], points: Floats, outputs: int) -> tuple[Floats, str]:
+    """Return the model's predictions, with NaN where it has none, and the reason for those."""
+    failure = "it gives no finite number"
+    answers = np.full((len(points), outputs), np.nan)
+    every = slice(None)
+    one_by_one = [slice(row, row + 1) for row in range(len(points))]
+    for rows in (every, *one_by_one):
+        try:
+            answers[rows] = ask(points[rows])
+        except MismatchError:
+            raise
+        except Exception as error:  # a model may reject a made-up input, and that shows no fault
+            failure = first_line(error)
+        else:
+            if rows is every:
+                break
+    return answers, failure
 
 
 def _as_predicted(constraint: LearnedConstraint, outputs: Floats) -> Floats:

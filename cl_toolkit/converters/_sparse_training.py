@@ -6,12 +6,10 @@ it was fitted on, so this reads the marks that missing values leave on its split
 
 from __future__ import annotations
 
-import inspect
-import warnings
-
 import numpy as np
 
 from cl_toolkit.constraints.tree import TreeConstraint
+from cl_toolkit.converters.common import warn
 from cl_toolkit.formulation.affine import Indices, Mask
 
 # To part a column of ones from its missing values, a split goes just past 2 or just under 0.
@@ -22,7 +20,7 @@ _FLOAT32_STEP = 1.2e-7  # at 1, from where XGBoost computes those
 def warn_if_fitted_on_sparse(trees: TreeConstraint, missing_left: Mask) -> None:
     """Warn of features whose zeros may have been missing. `missing_left` is by node."""
     if (indicators := _ones_or_missing(trees)).size:
-        _warn(
+        warn(
             f"This XGBoost model seems to have been fitted on a sparse matrix: in features "
             f"{indicators.tolist()} it tells only 1 from missing. There an absent 0 was missing, "
             "but an embedded 0 is a number, so the outputs are its predictions for dense rows, "
@@ -30,7 +28,7 @@ def warn_if_fitted_on_sparse(trees: TreeConstraint, missing_left: Mask) -> None:
             "X.toarray()."
         )
     elif trees.feature_names is None and (gappy := _zero_is_not_missing(trees, missing_left)).size:
-        _warn(
+        warn(
             "This XGBoost model was fitted with missing values, which it tells from 0 in features "
             f"{gappy.tolist()}. If they were the zeros of a sparse matrix, refit on X.toarray(): "
             "the outputs are its predictions for dense rows, which differ. If they were NaN, all "
@@ -55,13 +53,3 @@ def _zero_is_not_missing(trees: TreeConstraint, missing_left: Mask) -> Indices:
     if goes_left.all() or not goes_left.any():
         return np.empty(0, dtype=np.intp)  # with none to learn from, every split sends them one way
     return np.unique(feature[goes_left != (threshold > 0)])
-
-
-def _warn(message: str) -> None:
-    """Warn at the first line outside this package."""
-    level = 1
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("cl_toolkit."):
-        level += 1
-        frame = frame.f_back
-    warnings.warn(message, stacklevel=level)

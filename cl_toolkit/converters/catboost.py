@@ -38,6 +38,14 @@ def _model(model: Any) -> LearnedConstraint:
         raise common.categorical(model)
     if model.get_text_feature_indices() or model.get_embedding_feature_indices():
         raise common.refuse(model, "has text or embedding features", "Refit on numbers alone")
+    # CatBoost kills the process when it dumps such trees, and has no public way to tell them.
+    if not model._object._is_oblivious() and not model._object._has_leaf_weights_in_model():
+        raise common.refuse(
+            model,
+            "has no weights in its leaves, as after loading from ONNX, so CatBoost cannot list "
+            "its trees",
+            "Pass the path of the .onnx file itself, or load the model from a .cbm file",
+        )
     loss = _loss(model)
     if loss in ("MultiLogloss", "MultiCrossEntropy"):
         raise common.multilabel(model)

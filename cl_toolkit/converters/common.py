@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -22,6 +24,22 @@ from cl_toolkit.errors import InputError, UnsupportedModelError
 def refuse(model: Any, cause: str, cure: str) -> UnsupportedModelError:
     """Build the error for a model that cannot be embedded exactly."""
     return UnsupportedModelError(f"{type(model).__name__} {cause}. {cure}.")
+
+
+def warn(message: str) -> None:
+    """Warn at the first line outside this package."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("cl_toolkit."):
+        level += 1
+        frame = frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
+def first_line(error: BaseException) -> str:
+    """Quote another library's error in one line."""
+    line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {line}"
 
 
 def unfitted(model: Any) -> UnsupportedModelError:

@@ -74,7 +74,8 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
         returned as it is.
     **options
         Passed to the converter or to ``to_constraint``. XGBoost takes ``iteration_range`` and
-        LightGBM ``num_iteration``, as their ``predict`` does.
+        LightGBM ``num_iteration``, as their ``predict`` does. A network takes ``outputs``, the
+        names of those to keep, and a PyTorch module ``input_shapes``, if it does not tell them.
 
     Returns
     -------
@@ -89,6 +90,11 @@ def convert(model: Any, **options: Any) -> LearnedConstraint:
     UnsupportedModelError
         If the model is not fitted or has no exact formulation, or the comparison fails. The
         message names the cause.
+
+    Warns
+    -----
+    UserWarning
+        If the model predicts at none of the points, so that the result is unchecked.
     """
     constraint = read(model, **options)
     if constraint is not model:
@@ -116,6 +122,11 @@ def read(model: Any, **options: Any) -> LearnedConstraint:
     elif entry := _find(model):
         _check_options(name, partial(entry.convert, model), options)
         constraint = entry.convert(model, **options)
+    elif hasattr(model, "transform") and not hasattr(model, "predict"):
+        raise UnknownModelError(
+            f"{name} is a transformer, and predicts nothing. Put it before the model, as in "
+            "make_pipeline(scaler, model), and pass that."
+        )
     else:
         raise UnknownModelError(
             f"{name} has no exact linear formulation here. Use a linear model, trees or a ReLU "
@@ -157,8 +168,9 @@ def original_classes(
     scores_apart = hasattr(model, "predict_proba") or hasattr(model, "decision_function")
     if not (scores_apart and hasattr(model, "classes_") and hasattr(model, "predict")):
         return None
-    labels = np.reshape(model.predict(_as_fitted(constraint, x, spelled)), (len(x), 1))
-    matches = labels == np.asarray(model.classes_)
+    labels = np.reshape(model.predict(_as_fitted(constraint, x, spelled)), (len(x), -1))
+    is_one_hot = labels.shape[1] > 1  # as from XGBoost's softprob of two classes
+    matches = labels == (1 if is_one_hot else np.asarray(model.classes_))
     return np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
 
 
@@ -196,8 +208,17 @@ def _ask(
     spelled: np.ndarray | None = None,
 ) -> Floats:
     table = _as_fitted(constraint, x, spelled)
+    if _ends_outside_sklearn(model):
+        for _, step in model.steps[:-1]:
+            table = table if step in (None, "passthrough") else step.transform(table)
+        table = table.toarray() if hasattr(table, "toarray") else table
+        model = model.steps[-1][1]
     entry = None if hasattr(model, "to_constraint") else _find(model)
-    if entry and entry.predict:
+    if isinstance(model, LearnedConstraint):
+        values = model.predict(table)
+        if isinstance(model, ClassifierConstraint | MulticlassConstraint):
+            values = model._unlink(values)
+    elif entry and entry.predict:
         values = entry.predict(model, table, **options)
     elif not isinstance(constraint, ClassifierConstraint | MulticlassConstraint):
         can_predict = hasattr(model, "predict")
@@ -205,10 +226,10 @@ def _ask(
     elif constraint.link is None:
         values = model.decision_function(table, **options)
     else:
-        values = np.asarray(model.predict_proba(table, **options))
-        if isinstance(constraint, ClassifierConstraint):
-            values = values[:, 1]
+        values = model.predict_proba(table, **options)
     values = np.asarray(values, dtype=float)
+    if isinstance(constraint, ClassifierConstraint | MulticlassConstraint) and constraint.link:
+        values = _probabilities(values.reshape(len(x), -1), constraint)
     if values.size != len(x) * constraint.n_outputs:
         raise MismatchError(
             f"{type(model).__name__} predicts shape {values.shape} for {len(x)} rows, but its "
@@ -218,6 +239,20 @@ def _ask(
     if isinstance(constraint, MulticlassConstraint):
         return constraint._scores_behind(values, constraint.evaluate(x))
     return values
+
+
+def _ends_outside_sklearn(model: Any) -> bool:
+    """Tell a pipeline whose own ``predict`` fails, since its last step is no estimator."""
+    is_pipeline = any(kind.__module__ == "sklearn.pipeline" for kind in type(model).__mro__)
+    return is_pipeline and not hasattr(model.steps[-1][1], "get_params")
+
+
+def _probabilities(values: Floats, constraint: Any) -> Floats:
+    """Bring a classifier's table to the probability of each class, or of the second of two."""
+    is_logarithm = constraint.link != "identity" and values.shape[1] > 1 and (values < 0).any()
+    if is_logarithm:  # a network that ends in a log-softmax
+        values = np.exp(values)
+    return values[:, 1:] if constraint.n_outputs == 1 and values.shape[1] == 2 else values
 
 
 def refuse_overrides(model: Any, known: type) -> None:

@@ -31,8 +31,8 @@ class Choice:
     ----------
     options : mapping
         From each category that may be chosen to its binary variable, or to an expression such as
-        ``1 - z``. If the choice is a whole column of the inputs, each may also be a vector with
-        one binary for each row. For a feature that is no category, the keys are numbers.
+        ``1 - a - b``. If the choice is a whole column of the inputs, each may also be a vector
+        with one binary for each row. For a feature that is no category, the keys are numbers.
 
     Raises
     ------
@@ -102,13 +102,20 @@ class Coded:
         feature = np.array([option.feature for option in self.options])
         code = np.array([option.code for option in self.options])
         binary = cells[row, [option.column for option in self.options]]
-        wrong = ~formulation.is_integer(binary) | (binary.lower < 0) | (binary.upper > 1)
+        # Taken alone, a sum such as 1 - a - b may leave 0 to 1. The rows below hold it there.
+        is_sum = np.diff(binary.matrix.indptr) > 1
+        too_wide = ((binary.lower < 0) | (binary.upper > 1)) & ~is_sum
+        out_of_reach = (binary.upper < 0) | (binary.lower > 1)
+        wrong = ~formulation.is_integer(binary) | too_wide | out_of_reach
         if wrong.any():
             option = self.options[int(np.argmax(wrong))]
             raise InputError(
                 f"In the Choice for {labels[option.feature]} in row {option.row}, "
                 f"{option.category!r} has no binary. Use an integer variable from 0 to 1."
             )
+        if (binary.lower < 0).any():
+            formulation.constrain(binary[binary.lower < 0], lower=0.0)
+        binary = binary.within(0.0, 1.0)
 
         places, owner = np.unique(row * width + feature, return_inverse=True)
         total = binary.sum_by(owner, len(places))

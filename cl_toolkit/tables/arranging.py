@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from cl_toolkit.tables.containers import (
     unchanged,
 )
 from cl_toolkit.tables.labels import Alignment, Axis, positions
+from cl_toolkit.tables.tensors import Tensors, input_tensors, names_a_tensor, split_tensors
 
 Names = Sequence[str] | None
 
@@ -65,6 +66,8 @@ def arrange(
     try:
         table = _arrange(values, width, names, unpack)
     except MissingFeaturesError as error:
+        if tensors := input_tensors(names):
+            return _by_position(values, width, tensors, unpack, error)
         absent = [at for at in optional if names and names[at] in error.missing]
         if not names or not 0 < len(absent) < len(names):
             raise
@@ -77,6 +80,17 @@ def arrange(
         raise _misfit(width, table.cells.shape)
     _refuse_shuffled_numbers(table.features)
     return replace(table, features=Axis(names), named=True) if names else table
+
+
+def _by_position(
+    values: Any, width: int | None, tensors: Tensors, unpack: Unpack, error: MissingFeaturesError
+) -> Table:
+    """Read labels that name none of a network's input tensors as those of the entries in them."""
+    table = arrange(values, None, None, unpack)
+    labels = table.features.labels if table.features else ()
+    if table.cells.shape[1] != width or names_a_tensor(labels, tensors):
+        raise error
+    return table
 
 
 def in_step(tables: Sequence[Table], rows: Alignment) -> list[np.ndarray]:
@@ -106,6 +120,7 @@ def _arrange(values: Any, width: int | None, names: Names, unpack: Unpack) -> Ta
         return _from_columns(items, None, unpack)
     values = by_own_names(values, names)
     if is_mapping(values):
+        values = split_tensors(values, input_tensors(names), unpack)
         keys = Axis(list(values))
         if not keys.named(names):
             items = [opened(item, unpack) for item in values.values()]
@@ -117,6 +132,8 @@ def _arrange(values: Any, width: int | None, names: Names, unpack: Unpack) -> Ta
             return _from_columns([values[key] for key in wanted], Axis(names), unpack)
         if keys.has_text and not (width == 1 and len(keys) > 1):
             return _from_columns(list(values.values()), keys, unpack)
+        if _holds_numbered_columns(values, width, unpack):
+            return _from_columns(list(values.values()), keys, unpack)
     elif isinstance(values, list):
         values = [opened(item, unpack) for item in values]
         named = [_labels_of_row(item).has_text for item in values]
@@ -125,6 +142,19 @@ def _arrange(values: Any, width: int | None, names: Names, unpack: Unpack) -> Ta
         if any(named) and names:
             return _from_named_rows(values, None, names, unpack)
     return _from_array(read(values, unpack), width, names)
+
+
+def _holds_numbered_columns(values: Mapping[Any, Any], width: int | None, unpack: Unpack) -> bool:
+    """Tell ``{0: column, 1: column}`` from ``{0: row, 1: row}``, and refuse what may be either."""
+    if width is None or set(values) != set(range(width)):
+        return False
+    shapes = {read(item, unpack).values.shape for item in values.values()}
+    if shapes == {(width,)} and width > 1:
+        raise InputError(
+            f"The keys {Axis(list(values))} may number the rows or the features, since there are "
+            f"{width} of each. Pass a list of rows, or a DataFrame with a column for each feature."
+        )
+    return shapes not in ({()}, {(width,)})
 
 
 def by_own_names(values: Any, names: Names) -> Any:

@@ -395,3 +395,13 @@ def test_names_that_xgboost_cuts_are_refused():
         pytest.skip("XGBoost keeps the names from 3.1 on")
     with pytest.raises(cl.UnsupportedModelError, match="outside ASCII"):
         cl.convert(model)
+
+
+@pytest.mark.parametrize("backend", EVERY_BACKEND)
+def test_a_choice_whose_last_option_is_the_rest(backend):
+    solver = backend()
+    a, b = solver.variable(0, 1, True), solver.variable(0, 1, True)
+    size = cl.Choice({10: a, 25: b, 5: 1 - a - b})
+    embedding = cl.embed(solver.model, cl.LinearConstraint([1.0], 0.0), [size])
+    assert [round(each.output.item()) for each in solver.extremes(embedding)] == [5, 25]
+    assert solver.minimise(-a - b) == pytest.approx(-1)

@@ -324,3 +324,33 @@ def test_without_fitted_names_bounds_go_by_label_or_position_but_never_by_guess(
         assert_allclose(
             greatest(solver, cl.embed(solver.model, UNNAMED, x, bounds=bounds)), expected
         )
+
+
+def test_a_mapping_keyed_by_position():
+    assert UNNAMED.predict({0: [1, 2], 1: [3, 4], 2: 5}).tolist() == [531, 542]
+    assert UNNAMED.predict({0: [1, 2, 3], 1: [4, 5, 6]}).tolist() == [321, 654]
+    square = pd.DataFrame(np.arange(9).reshape(3, 3))
+    for either in (square.to_dict("list"), square.to_dict(), square.set_axis(ROWS).to_dict()):
+        with pytest.raises(cl.InputError, match="may number the rows or the features"):
+            UNNAMED.predict(either)
+    with pytest.raises(cl.InputError, match="order disagree"):
+        UNNAMED.predict({1: [1, 2], 0: [3, 4], 2: 5})
+
+
+@pytest.mark.parametrize("names", ["s[0] s[1] a[0]", "s+a[0] s+a[1] s+a[2]"])
+def test_the_input_tensors_of_a_network(names):
+    network = cl.LinearConstraint(WEIGHTS, 0.0, names.split())
+    assert network.predict({"a": 3, "s": [1, 2]}).tolist() == [321]
+    assert network.predict({"a": [[3], [6]], "s": [1, 2]}).tolist() == [321, 621]
+    assert network.predict([{"a": 3, "s": [1, 2]}, {"s": [4, 5], "a": 6}]).tolist() == [321, 654]
+    state = pd.DataFrame([[1, 2], [4, 5]], index=["west", "east"])
+    action = pd.Series({"east": 6, "west": 3})
+    assert network.predict({"a": action, "s": state}).tolist() == [321, 654]
+    assert network.predict(pd.DataFrame([[1, 2, 3]], columns=["x", "y", "z"])).tolist() == [321]
+    for wrong in (
+        {"s": [1, 2]},
+        {"s": [1, 2, 3, 4], "a": 1},
+        pd.DataFrame([[3, 1, 2]], columns=["a", "x", "y"]),
+    ):
+        with pytest.raises(cl.InputError):
+            network.predict(wrong)

@@ -141,3 +141,46 @@ def test_a_label_for_each_row_and_a_wrong_one_in_verify():
 def test_refusals(message, name, label):
     with pytest.raises(cl.InputError, match=message):
         cl.embed(Highs().model, zoo.fitted(name), [0.0, 0.0, 0.0], label=label)
+
+
+def softprob():
+    return zoo.xgb("XGBClassifier", objective="multi:softprob", num_class=2).fit(X, LABEL)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: LogisticRegression(C=100).fit(X, np.where(X[:, 0] < 0.5, "approve", "deny")),
+        lambda: RandomForestClassifier(5, max_depth=3, random_state=0).fit(X, X[:, 0] < 0.5),
+        lambda: RandomForestClassifier(5, max_depth=3, random_state=0).fit(X, X[:, 0] // 0.34),
+        softprob,
+    ],
+)
+def test_with_a_label_the_probability_is_that_labels(make):
+    model = make()
+    for label, chance in zip(model.classes_, model.predict_proba(LINE).T, strict=True):
+        least = max(0.51, 0.9 * float(chance.max()))
+        solver = Highs()
+        x = solver.variable(0, 1)
+        rule = cl.embed(solver.model, model, [x, 0.555, 0.555], label=label, probability=least)
+        inside = LINE[chance >= least, 0]
+        for sign, end in ((1, inside.min()), (-1, inside.max())):
+            assert sign * solver.minimise(sign * x) == pytest.approx(end, abs=1e-3)
+            assert rule.verify().passed
+
+
+def test_a_probability_of_a_softmax_is_refused_for_its_true_cause():
+    model = LogisticRegression().fit(X, KIND)
+    with pytest.raises(cl.UnsupportedModelError, match="depends on all its scores"):
+        cl.embed(Highs().model, model, [0.0, 0.0, 0.0], label="low", probability=0.9)
+    with pytest.raises(cl.InputError, match="Say which class"):
+        cl.embed(Highs().model, softprob(), [0.0, 0.0, 0.0], probability=0.9)
+
+
+def test_verify_reports_a_model_that_fails():
+    model, solver = LogisticRegression().fit(X, KIND), Highs()
+    rule = cl.embed(solver.model, model, solver.table(np.zeros(3), 1), label="low")
+    solver.minimise(rule.output.sum())
+    model.predict = lambda table: {}["gone"]
+    with pytest.raises(cl.InputError, match=r"cannot be verified \(KeyError"):
+        rule.verify()

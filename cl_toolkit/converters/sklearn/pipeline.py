@@ -21,7 +21,7 @@ from cl_toolkit.converters.sklearn import transformers
 def _pipeline(pipeline: Any, **options: Any) -> LearnedConstraint:
     front = Pipeline(pipeline.steps[:-1])
     last = pipeline.steps[-1][1]
-    if last is None or isinstance(last, str):
+    if last in (None, "passthrough"):
         raise refuse(pipeline, f"ends in {last!r}", "Refit it with an estimator as its last step")
     stages = transformers.stages(front)
     if transformers.gives_sparse(front) and _holds_xgboost(last):

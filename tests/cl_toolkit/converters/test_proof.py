@@ -77,7 +77,13 @@ def test_a_model_of_ones_own():
     def rejects(x):
         raise ValueError("outside the tables")
 
-    assert cl.convert(Doubling(rejects)).predict([3]) == 6
+    def rejects_some(x):
+        return rejects(x) if (x < 0).any() else 3 * x
+
+    with pytest.warns(UserWarning, match="unchecked.*outside the tables"):
+        assert cl.convert(Doubling(rejects)).predict([3]) == 6
+    with pytest.raises(cl.UnsupportedModelError, match="Doubling predicts"):
+        cl.convert(Doubling(rejects_some))
     with pytest.raises(cl.UnsupportedModelError, match="Doubling predicts"):
         cl.convert(Doubling(lambda x: 2 * np.abs(x)))
     with pytest.raises(cl.UnsupportedModelError, match="predicts shape"):

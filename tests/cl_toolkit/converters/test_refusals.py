@@ -13,6 +13,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import make_pipeline
 
 import cl_toolkit as cl
+from tests.cl_toolkit import zoo
 from tests.cl_toolkit.solvers import Gurobi, Highs
 from tests.cl_toolkit.zoo import LABEL, NET, X, Y, bins, cat, lgb, ridge_after, splines, voters, xgb
 
@@ -103,3 +104,11 @@ def test_refused_by_name_and_the_model_is_untouched(cause, make):
         with pytest.raises(cl.UnsupportedModelError, match=cause):
             cl.embed(solver.model, model, inputs)
         assert solver.counts() == (2, 0)
+
+
+def test_catboost_read_back_from_onnx(tmp_path):
+    path = str(tmp_path / "model.onnx")
+    zoo.fitted("catboost").save_model(path, format="onnx")
+    loaded = zoo.cat("CatBoostRegressor").load_model(path, format="onnx")
+    with pytest.raises(cl.UnsupportedModelError, match="loading from ONNX"):
+        cl.convert(loaded)

@@ -81,5 +81,5 @@ def label_nothing() -> None:
     table = np.empty((0, 0))
     column = np.empty(0)
     sfr = Sfr._make(False if name == "swings_decay" else 1.0 for name in Sfr._fields)
-    states = States(flags, table, table, demand_mw=column, mass_mws_hz=column)
+    states = States(flags, table, table, table, table, column, column, column, column, plant=0)
     least_shedding(sfr, Responders(nobody, nobody, nobody), states, table, flags)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics.points import OperatingPoints, with_all_assets
-from fcuc_case.system.fleet import gain_mw_hz, inertia_mws, speed_mw_hz_s, surviving
+from fcuc_case.system.fleet import gain_mw_hz, inertia_mws, machines, speed_mw_hz_s, surviving
 from fcuc_case.system.island import Island
 
 
@@ -28,11 +28,12 @@ def critical_mw(island: Island, online: Bools, demand_mw: Floats | float) -> Flo
     The survivors act as one machine with their total gain and their total speed.
     """
     settings = island.settings
-    mass = 2 * surviving(online, inertia_mws(island)) / settings.nominal_hz
-    gain = surviving(online, gain_mw_hz(island))
+    parts = machines(island)
+    mass = 2 * surviving(online, inertia_mws(island), parts) / settings.nominal_hz
+    gain = surviving(online, gain_mw_hz(island), parts)
     damping = settings.damping_pu / settings.nominal_hz * np.reshape(demand_mw, (-1, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
-        lag_s = np.where(gain > 0, gain / surviving(online, speed_mw_hz_s(island)), 1.0)
+        lag_s = np.where(gain > 0, gain / surviving(online, speed_mw_hz_s(island), parts), 1.0)
         fall = nadir_hz_per_mw(mass, gain, lag_s, damping)
         critical = (settings.nominal_hz - settings.floor_hz) / fall
     return np.where((mass > 0) & (gain + damping > 0), critical, 0.0)
@@ -57,5 +58,6 @@ def analytical_ufls(island: Island, points: OperatingPoints) -> Floats:
         MW to shed; 0 for an offline unit.
     """
     points = with_all_assets(island, points)
-    excess = points.dispatch_mw - critical_mw(island, points.online, points.demand_mw)
+    lost_mw = points.dispatch_mw / machines(island)
+    excess = lost_mw - critical_mw(island, points.online, points.demand_mw)
     return np.maximum(excess, 0.0) * points.online

@@ -21,8 +21,8 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
-from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw, with_all_assets
-from fcuc_case.system.fleet import by_asset, mass_mws_hz, surviving
+from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw, peaks_mw, with_all_assets
+from fcuc_case.system import fleet
 from fcuc_case.system.island import Island
 
 Quantity = Any
@@ -58,7 +58,7 @@ class Arithmetic(ABC):
 
 
 class Outage(Protocol):
-    """The loss of one asset."""
+    """The loss of one asset, or of one machine of a plant that has several."""
 
     @property
     def island(self) -> Island:
@@ -94,23 +94,25 @@ class Outage(Protocol):
 
 
 def rocof_hz_s(outage: Outage) -> Quantity:
-    """Equation (8): the initial rate of change of frequency, ``lost / surviving mass``."""
+    """Equation (8): ``lost / surviving mass``, the initial RoCoF while no converter saturates."""
     island = outage.island
-    return outage.lost_over(mass_mws_hz(island), most=island.settings.rocof_limit_hz_s)
+    return outage.lost_over(fleet.mass_mws_hz(island), most=island.settings.rocof_limit_hz_s)
 
 
 def withstood_mw(island: Island) -> Floats:
-    """Return the loss that each asset's inertia withstands within the RoCoF limit."""
-    return island.settings.rocof_limit_hz_s * mass_mws_hz(island)
+    """Return what each asset's inertia gives at the RoCoF limit, if no converter limits it."""
+    return island.settings.rocof_limit_hz_s * fleet.mass_mws_hz(island)
 
 
-def rocof_margin_mw(outage: Outage, largest_mw: float = np.inf) -> Quantity:
-    """Equation (7k): the loss that the survivors withstand, less the loss. It is never negative.
+def inertial_rise_mw(island: Island, output_mw: Floats | float, peak_mw: Floats) -> Floats:
+    """Return what each asset's inertia gives at the RoCoF limit, within its converter's rating."""
+    room_mw = np.where(fleet.is_converter(island), peak_mw - output_mw, np.inf)
+    return np.clip(room_mw, 0.0, withstood_mw(island))
 
-    Inertia beyond what covers the ``largest_mw`` that can be lost changes no sign. Leaving it out
-    makes a MILP's row tighter.
-    """
-    return outage.surviving(np.minimum(withstood_mw(outage.island), largest_mw)) - outage.lost_mw
+
+def inertial_fall_mw(island: Island, output_mw: Floats | float, peak_mw: Floats) -> Floats:
+    """Return what each asset's inertia takes at the RoCoF limit: the mirror of the rise."""
+    return inertial_rise_mw(island, -output_mw, peak_mw * fleet.intake_ratio(island))
 
 
 def deficit_mw(outage: Outage) -> Quantity:
@@ -125,10 +127,20 @@ class KnownOutages:
         self.island = island
         self.points = with_all_assets(island, points)
         self.demand_mw = points.demand_mw[:, None]
-        self.lost_mw = np.maximum(self.points.dispatch_mw, 0.0)
+        self.machines = fleet.machines(island)
+        self.lost_mw = np.maximum(self.points.dispatch_mw, 0.0) / self.machines
+        self.lost_charge_mw = np.maximum(-self.points.dispatch_mw, 0.0) / self.machines
         room_mw = ceilings_mw(island, self.points) - self.points.dispatch_mw
         self.headroom_mw = self.surviving(room_mw)
-        self.storage_headroom_mw = self.surviving(room_mw * by_asset(island, batteries=1.0))
+        self.storage_headroom_mw = self.surviving(room_mw * fleet.by_asset(island, batteries=1.0))
+
+    @property
+    def rocof_margin_mw(self) -> Floats:
+        """What the survivors' inertia withstands, less the supply or the charge that is lost."""
+        state = self.island, self.points.dispatch_mw, peaks_mw(self.island, self.points)
+        after_supply_mw = self.surviving(inertial_rise_mw(*state)) - self.lost_mw
+        after_charge_mw = self.surviving(inertial_fall_mw(*state)) - self.lost_charge_mw
+        return np.where(self.lost_charge_mw > 0, after_charge_mw, after_supply_mw)
 
     def own(self, per_asset: Floats) -> Floats:
         """Each asset's outage has its own column already."""
@@ -136,7 +148,7 @@ class KnownOutages:
 
     def surviving(self, per_asset: Floats) -> Floats:
         """Sum over the survivors."""
-        return surviving(self.points.online, per_asset)
+        return fleet.surviving(self.points.online, per_asset, self.machines)
 
     def lost_over(self, per_asset: Floats, most: float) -> Floats:
         """Divide the loss by a sum over the survivors. No loss gives 0."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fcuc_case.dynamics.outage import KnownOutages, rocof_hz_s
+from fcuc_case.dynamics.outage import KnownOutages
 from fcuc_case.dynamics.points import OperatingPoints
 from fcuc_case.dynamics.runs import follow_outages, optimal_shedding, violations
 from fcuc_case.dynamics.sfr import LABEL_STEP_S, RELAY_STEP_S, discretise
@@ -33,7 +33,7 @@ def simulate_outages(
         "point": point,
         "unit": np.array(asset_names(island), dtype=object)[asset],
         "lost_mw": known.lost_mw[points.online],
-        "rocof_hz_s": rocof_hz_s(known)[points.online],
+        "rocof_hz_s": log.outcomes["rocof_hz_s"],
         "nadir_hz": nominal_hz - log.outcomes["deepest_hz"],
         "time_under_threshold_s": log.outcomes["under_s"],
         "shed_mw": log.outcomes["shed_mw"],
@@ -45,6 +45,8 @@ def simulate_outages(
             ", ".join(name for name, broken in faults.items() if broken[row])
             for row in range(len(point))
         ],
+        "lost_charge_mw": known.lost_charge_mw[points.online],
+        "peak_hz": nominal_hz + log.outcomes["highest_hz"],
     }
     traces_hz = pd.DataFrame(nominal_hz - log.falls_hz.T, index=pd.Index(times_s, name="time_s"))
     return pd.DataFrame(columns), traces_hz

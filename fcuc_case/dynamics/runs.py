@@ -9,9 +9,15 @@ import numpy as np
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics import kernels
 from fcuc_case.dynamics.ahead import wait_for_labeler
-from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw
+from fcuc_case.dynamics.points import (
+    OperatingPoints,
+    ceilings_mw,
+    floors_mw,
+    peaks_mw,
+    renewables_mw,
+)
 from fcuc_case.dynamics.sfr import OUTCOME, Records, Sfr, relay_stages, responders
-from fcuc_case.system.fleet import mass_mws_hz
+from fcuc_case.system import fleet
 from fcuc_case.system.island import Island
 
 
@@ -28,9 +34,9 @@ class Shedding(NamedTuple):
 def optimal_shedding(island: Island, sfr: Sfr, points: OperatingPoints) -> Shedding:
     """Find the least shedding that makes each outage safe."""
     found = _nothing_shed(points)
-    fleet = responders(island, sfr.step_s)
+    answering = responders(island, sfr.step_s)
     wait_for_labeler()
-    kernels.least_shedding(sfr, fleet, _states(island, points), found.shed_mw, found.holds)
+    kernels.least_shedding(sfr, answering, _states(island, points), found.shed_mw, found.holds)
     return found
 
 
@@ -69,11 +75,17 @@ def follow_outages(
 
 
 def violations(sfr: Sfr, outcomes: Records) -> dict[str, Bools]:
-    """Tell which outcomes break each part of the criterion."""
+    """Tell which outcomes break each part of the criterion.
+
+    The ceiling is judged after the trip of a charge, and not after relays have shed too much.
+    """
+    too_high = outcomes["highest_hz"] > sfr.ceiling_rise_hz
+    too_high |= outcomes["surplus_mw"] > kernels.TOLERANCE_MW
     return {
         "floor": outcomes["deepest_hz"] > sfr.floor_fall_hz,
         "time": outcomes["under_s"] > sfr.threshold_time_s,
         "steady state": outcomes["uncovered_mw"] > kernels.TOLERANCE_MW,
+        "ceiling": too_high & (outcomes["lost_mw"] < 0),
     }
 
 
@@ -87,7 +99,12 @@ def _states(island: Island, points: OperatingPoints) -> kernels.States:
     return kernels.States(
         online=np.require(points.online, requirements="W"),
         dispatch_mw=np.require(points.dispatch_mw, requirements="W"),
-        ceiling_mw=np.require(ceilings_mw(island, points), requirements="W"),
+        ceiling_mw=ceilings_mw(island, points),
+        floor_mw=floors_mw(island, points),
+        peak_mw=np.require(peaks_mw(island, points), requirements="W"),
         demand_mw=np.require(points.demand_mw, requirements="W"),
-        mass_mws_hz=mass_mws_hz(island),
+        renewables_mw=renewables_mw(island, points),
+        mass_mws_hz=fleet.mass_mws_hz(island) * ~fleet.is_converter(island),
+        machines=fleet.machines(island),
+        plant=fleet.battery_columns(island).stop,
     )

@@ -1,12 +1,14 @@
 """The system frequency response (SFR) model, equation (1), in discrete time.
 
-With ``fall`` the drop of the frequency in Hz and ``M = 2 * inertia / f0``::
+With ``fall`` the drop of the frequency in Hz, and ``M = 2 * inertia / f0`` of the machines::
 
     M d(fall)/dt = lost - shed - damping * fall - sum of the survivors' answers
 
     governor    limit[gain (1 + b1 s) / (1 + a1 s + a2 s^2) fall]
     valve       limit[gain / (1 + T1 s) fall] (1 + b1 s) / (1 + T3 s), with no wind-up
-    converter   limit[gain / (1 + response s) deadband(fall)]
+    converter   peak[virtual M d(fall)/dt + limit[gain / (1 + response s) deadband(fall)]]
+
+The trip of a charge is a negative loss, and the fall is then negative too.
 
 Each lag is stepped exactly for an input that is linear over the step, so a fast pole cannot make
 the scheme unstable. The swing equation takes a trapezoidal step, which is implicit in the
@@ -25,7 +27,7 @@ from scipy.linalg import expm
 
 from fcuc_case.arrays import Floats
 from fcuc_case.errors import InputError
-from fcuc_case.system.fleet import battery_columns, gain_mw_hz, mass_mws_hz
+from fcuc_case.system.fleet import battery_columns, gain_mw_hz, intake_ratio, mass_mws_hz
 from fcuc_case.system.island import Battery, Island, Unit
 
 Records = NDArray[Any]
@@ -49,8 +51,13 @@ def _record(floats: str, *others: tuple[str, Any]) -> np.dtype[Any]:
 
 
 RESPONDER = _record(
-    # What is fixed, and then what the outage at hand sets.
-    "gain_mw_hz deadband_hz least_mw up_mw down_mw "
+    # What is fixed. Only a converter has the last three.
+    "gain_mw_hz deadband_hz virtual_mws_hz intake_ratio relay_fall_hz "
+    # What the outage at hand sets: the share that survives, the limits of a lasting answer and of
+    # a brief one, and the charge that a relay may drop.
+    "share up_mw down_mw peak_up_mw peak_down_mw charge_mw "
+    # A converter's droop after the last step, and the charge that its relay has dropped.
+    "droop_mw dropped_mw "
     # The states: `first` is a governor's output, a valve's position or a converter's order.
     "first first_keep first_old first_new first_from_second "
     "second second_keep second_old second_new second_from_first "
@@ -62,9 +69,17 @@ RESPONDER = _record(
 STAGE = _record(
     "fall_hz delay_s rocof_fall_hz rocof_hz_s rocof_delay_s breaker_s load_share "
     # The states: how long each element has picked up, and when the breaker opens.
-    "timer_s rocof_timer_s opens_s"
+    "timer_s rocof_timer_s opens_s",
+    ("is_definite", np.bool_),
 )
-OUTCOME = _record("deepest_hz under_s shed_mw uncovered_mw")
+OUTCOME = _record(
+    # The loss is negative for the trip of a charge.
+    "lost_mw rocof_hz_s deepest_hz highest_hz under_s shed_mw "
+    # What is left in the steady state: of a loss at the threshold, and of a charge at the ceiling.
+    "uncovered_mw surplus_mw"
+)
+# The `asset` of the converter that stands for all wind and sun.
+RENEWABLES = -1
 
 
 class Responders(NamedTuple):
@@ -84,6 +99,7 @@ class Sfr(NamedTuple):
     floor_fall_hz: float
     threshold_fall_hz: float
     threshold_time_s: float
+    ceiling_rise_hz: float
     collapse_fall_hz: float
     shed_delay_s: float
     swings_decay: bool
@@ -115,6 +131,7 @@ def discretise(island: Island, longest_step_s: float = LABEL_STEP_S) -> Sfr:
     lags_s += [battery.response_s for battery in island.batteries]
     settling_s = min(max(3 * max(lags_s), 60.0), 600.0)
     floor_fall_hz = settings.nominal_hz - settings.floor_hz
+    ceiling_rise_hz = settings.ceiling_hz - settings.nominal_hz
     return Sfr(
         step_s=min(_governor_step_s(island), _converter_step_s(island), longest_step_s),
         horizon_s=settling_s + settings.shed_delay_s + min(settings.threshold_time_s, 600.0),
@@ -122,7 +139,10 @@ def discretise(island: Island, longest_step_s: float = LABEL_STEP_S) -> Sfr:
         floor_fall_hz=floor_fall_hz,
         threshold_fall_hz=settings.nominal_hz - settings.threshold_hz,
         threshold_time_s=settings.threshold_time_s,
-        collapse_fall_hz=max(_COLLAPSE * settings.nominal_hz, 2 * floor_fall_hz),
+        ceiling_rise_hz=ceiling_rise_hz,
+        collapse_fall_hz=max(
+            _COLLAPSE * settings.nominal_hz, 2 * floor_fall_hz, 2 * ceiling_rise_hz
+        ),
         shed_delay_s=settings.shed_delay_s,
         swings_decay=all(map(_only_damps, island.units)),
     )
@@ -135,15 +155,17 @@ def responders(island: Island, step_s: float) -> Responders:
     valves = []
     for asset, unit in enumerate(island.units):
         gain = float(gains[asset])
-        shared = {"asset": asset, "gain_mw_hz": gain, "least_mw": unit.p_min_mw}
+        shared = {"asset": asset, "gain_mw_hz": gain}
         if unit.governor_limit == "valve":
             valves.append(shared | _valve(unit, gain, step_s))
         else:
             governors.append(shared | _governor(unit, gain, step_s))
     converters = [
-        {"asset": asset} | _converter(battery, step_s)
+        _converter(island, asset, battery, step_s)
         for asset, battery in enumerate(island.batteries, battery_columns(island).start)
     ]
+    if gain := island.settings.renewables_gain_mw_hz:
+        converters.append({"asset": RENEWABLES, "gain_mw_hz": gain} | _first_lag(gain, 0.0, step_s))
     return Responders(
         governors=_records(governors, RESPONDER),
         valves=_records(valves, RESPONDER),
@@ -165,6 +187,7 @@ def relay_stages(island: Island) -> Records:
             "rocof_delay_s": stage.rocof_delay_s or 0.0,
             "breaker_s": stage.breaker_s,
             "load_share": stage.load_percent / 100,
+            "is_definite": stage.timer == "definite",
         }
         rows.append(row)
     return _records(rows, STAGE)
@@ -265,9 +288,13 @@ def _valve(unit: Unit, gain: float, step_s: float) -> dict[str, float]:
     }
 
 
-def _converter(battery: Battery, step_s: float) -> dict[str, float]:
+def _converter(island: Island, asset: int, battery: Battery, step_s: float) -> dict[str, float]:
+    nominal_hz = island.settings.nominal_hz
     return _first_lag(battery.gain_mw_hz, battery.response_s, step_s) | {
+        "asset": asset,
         "gain_mw_hz": battery.gain_mw_hz,
         "deadband_hz": battery.deadband_hz,
-        "least_mw": -battery.power_mw,
+        "virtual_mws_hz": 0.0 if battery.synchronous else 2 * battery.inertia_mws / nominal_hz,
+        "intake_ratio": intake_ratio(island)[asset],
+        "relay_fall_hz": math.inf if battery.shed_hz is None else nominal_hz - battery.shed_hz,
     }

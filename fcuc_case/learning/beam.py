@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.dynamics.outage import withstood_mw
+from fcuc_case.dynamics.outage import inertial_rise_mw, withstood_mw
 from fcuc_case.learning.situations import Situation
 from fcuc_case.system.assets import kind_of
 from fcuc_case.system.costs import cost_knots
-from fcuc_case.system.fleet import by_asset, inertia_mws
+from fcuc_case.system.fleet import by_asset, inertia_mws, machines
 from fcuc_case.system.island import Island
 
 CELLS_A_STEP = 10
@@ -103,6 +103,7 @@ def prepare(
         off = [] if situation.must_run[k] else [0.0]
         output_mw = np.r_[off, grid_mw, top_mw]
         online = np.arange(len(output_mw)) >= len(off)
+        room_mw = online * (top_mw - output_mw) * (island.units[k].gain_pu > 0)
         stage = _Stage(
             unit=k,
             twin=place > 0 and kinds[order[place - 1]] == kinds[k],
@@ -112,8 +113,8 @@ def prepare(
             tally=_Tally(
                 cost_eur=online * np.interp(output_mw, knots[k], costs[k]),
                 units=online.astype(float),
-                headroom_mw=online * (top_mw - output_mw),
-                headroom_needed_mw=online * (top_mw - shortfall * output_mw),
+                headroom_mw=room_mw,
+                headroom_needed_mw=room_mw + (1 - shortfall) * output_mw,
                 withstood_mw=online * withstood[k],
                 withstood_needed_mw=online * (withstood[k] + output_mw),
             ),
@@ -158,16 +159,19 @@ def _without_units(island: Island, situation: Situation, shortfall: float) -> _T
     runs = situation.available * by_asset(island, batteries=1.0, plant=1.0)
     lost_mw = np.maximum(situation.output_mw, 0.0)
     room_mw = runs * (situation.ceiling_mw - situation.output_mw)
-    withstood = runs * withstood_mw(island)
+    withstood = runs * inertial_rise_mw(island, situation.output_mw, situation.peak_mw)
+    parts = machines(island)
     mw_per_mws = withstood_mw(island).sum() / inertia_mws(island).sum()
-    least_mw = island.settings.min_inertia_mws * mw_per_mws
+    # Virtual inertia counts in full towards the least inertia, whatever its converter can give.
+    withheld_mw = (runs * withstood_mw(island) - withstood).sum()
+    least_mw = island.settings.min_inertia_mws * mw_per_mws - withheld_mw
     return _Tally(
         cost_eur=np.zeros(1),
         units=np.zeros(1),
         headroom_mw=room_mw.sum(keepdims=True),
-        headroom_needed_mw=(room_mw + (1 - shortfall) * lost_mw).max(keepdims=True),
+        headroom_needed_mw=((room_mw + (1 - shortfall) * lost_mw) / parts).max(keepdims=True),
         withstood_mw=withstood.sum(keepdims=True),
-        withstood_needed_mw=(withstood + lost_mw).max(keepdims=True, initial=least_mw),
+        withstood_needed_mw=((withstood + lost_mw) / parts).max(keepdims=True, initial=least_mw),
     )
 
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics.labels import simulated_ufls
-from fcuc_case.dynamics.points import OperatingPoints
+from fcuc_case.dynamics.points import LIMITS, OperatingPoints
 from fcuc_case.dynamics.sfr import require_frequency_data
 from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.learning.clustering import representatives
@@ -182,6 +182,8 @@ class _Record(BaseModel):
     dispatch_mw: list[float]
     ufls_mw: list[float]
     ceiling_mw: list[float] | None = None  # from version 2
+    floor_mw: list[float] | None = None
+    peak_mw: list[float] | None = None
 
 
 _SCALARS = ("generated", "step_mw", "shortfall", "seed")
@@ -190,7 +192,7 @@ _SCALARS = ("generated", "step_mw", "shortfall", "seed")
 def dataset_payload(dataset: Dataset) -> dict[str, Any]:
     """Return what a dataset file holds."""
     online = dataset.points.online
-    ceiling_mw = dataset.points.ceiling_mw
+    limits = {name: limit_mw[online] for name, limit_mw in dataset.points.limits.items()}
     return {name: getattr(dataset, name) for name in _SCALARS} | {
         "island": island_to_dict(dataset.island),
         "clustering_error": dataset.clustering_error.to_dict(),
@@ -199,7 +201,8 @@ def dataset_payload(dataset: Dataset) -> dict[str, Any]:
         "online": [row.tobytes().decode() for row in online.astype(np.uint8) + ord("0")],
         "dispatch_mw": dataset.points.dispatch_mw[online],
         "ufls_mw": dataset.ufls_mw[online],
-        "ceiling_mw": None if ceiling_mw is None else ceiling_mw[online],
+        "ceiling_mw": None,
+        **limits,
     }
 
 
@@ -242,12 +245,13 @@ def load_dataset(path: str | Path) -> Dataset:
     island = stored_island(record.island, path)
     assets = len(asset_names(island))
     flags = "".join(record.online)
+    limits = {name: values for name in LIMITS if (values := getattr(record, name)) is not None}
     if (
         {len(row) for row in record.online} != {assets}
         or not set(flags) <= {"0", "1"}
         or not len(record.online) == len(record.demand_mw) == len(record.held_out)
         or not flags.count("1") == len(record.dispatch_mw) == len(record.ufls_mw)
-        or (record.ceiling_mw is not None and len(record.ceiling_mw) != len(record.ufls_mw))
+        or any(len(values) != len(record.ufls_mw) for values in limits.values())
     ):
         raise InputError(f"{path} has tables that do not fit each other. Build the dataset again.")
     online = np.frombuffer(flags.encode(), dtype=np.uint8).reshape(-1, assets) > ord("0")
@@ -257,11 +261,11 @@ def load_dataset(path: str | Path) -> Dataset:
         whole[online] = values
         return whole
 
-    ceiling_mw = None if record.ceiling_mw is None else table(record.ceiling_mw)
+    limits_mw = {name: table(values) for name, values in limits.items()}
     demand_mw = np.array(record.demand_mw)
     return Dataset(
         island=island,
-        points=OperatingPoints(online, table(record.dispatch_mw), demand_mw, ceiling_mw),
+        points=OperatingPoints(online, table(record.dispatch_mw), demand_mw, **limits_mw),
         ufls_mw=table(record.ufls_mw),
         held_out=np.array(record.held_out),
         clustering_error=_error_curve(record.clustering_error),

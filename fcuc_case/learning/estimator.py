@@ -180,8 +180,16 @@ def _extras(island: Island) -> dict[str, list[list[float]]]:
     """List what the paper's model of the frequency leaves out, by how a message calls it."""
     valves = [unit for unit in island.units if unit.governor_limit == "valve"]
     stages = island.relays if island.settings.shedding == "relays" else ()
+    definite = [stage for stage in stages if stage.timer == "definite"]
+    rated = [
+        one
+        for one in island.batteries
+        if one.peak_mw > one.power_mw or one.synchronous or one.machines > 1 or one.shed_hz
+    ]
     kinds: dict[str, tuple[Sequence[Any], str]] = {
         "storage": (island.batteries, _BATTERY_COLUMNS),
+        "limits of storage": (rated, "power_mw peak_mw synchronous machines shed_hz"),
+        "definite timers": (definite, _STAGE_COLUMNS),
         "governors limited at the valve": (valves, _DYNAMIC_COLUMNS),
         "shedding by relays": (stages, _STAGE_COLUMNS),
     }

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from fcuc_case.arrays import Bools
-from fcuc_case.dynamics.outage import KnownOutages, deficit_mw, rocof_margin_mw
-from fcuc_case.dynamics.points import OperatingPoints, join_points
+from fcuc_case.dynamics.outage import KnownOutages, deficit_mw
+from fcuc_case.dynamics.points import OperatingPoints, join_points, peaks_mw
 from fcuc_case.errors import InputError
 from fcuc_case.learning import beam
 from fcuc_case.learning.situations import Situation, situations, varies
@@ -30,7 +30,9 @@ _ROUNDING_MW = 1e-6
 def demand_range_mw(island: Island) -> tuple[float, float]:
     """Return the span of the thermal output: the net demand, widened by 5% and by the batteries."""
     net_mw = np.concatenate([np.subtract(d.demand_mw, d.renewables_mw) for d in island.days])
-    storage_mw = sum(one.power_mw for one in island.batteries if not one.reserve_only)
+    cycling = [one for one in island.batteries if not one.reserve_only]
+    storage_mw = sum(one.power_mw for one in cycling)
+    charge_mw = sum(one.charge_mw for one in cycling)
     capacity_mw = island.column("p_max_mw").sum()
     if net_mw.min() > capacity_mw + storage_mw:
         raise InputError(
@@ -41,7 +43,7 @@ def demand_range_mw(island: Island) -> tuple[float, float]:
     if peak_mw < np.sort(island.column("p_min_mw"))[:2].sum() or peak_mw <= 0:
         # Two units form the grid even so, and the renewables are curtailed to make room for them.
         peak_mw = max(max(day.demand_mw) for day in island.days)
-    high_mw = min(peak_mw * (1 + _LEVEL_MARGIN) + storage_mw, capacity_mw)
+    high_mw = min(peak_mw * (1 + _LEVEL_MARGIN) + charge_mw, capacity_mw)
     if high_mw <= 0:
         raise InputError("The demand is 0 throughout, so no unit runs. Check the profiles.")
     low_mw = net_mw.min() * (1 - _LEVEL_MARGIN) - storage_mw
@@ -63,7 +65,8 @@ def cheapest_points(
     """
     low_mw, high_mw = demand_range_mw(island)
     _check_size(island, step_mw, count, high_mw)
-    runs_without_units = fleet.forms_grid(island)[fleet.battery_columns(island)].sum() >= 2
+    forming = fleet.forms_grid(island) * fleet.machines(island)
+    runs_without_units = forming[fleet.battery_columns(island)].sum() >= 2
     lowest = max(round(low_mw / step_mw), 0 if runs_without_units else 1)
     levels = range(lowest, round(high_mw / step_mw) + 1)
     drawn = situations(island, seed)
@@ -135,13 +138,15 @@ def _level(
     dispatch_mw += situation.output_mw
     demand_mw = dispatch_mw.sum(axis=1) + situation.other_renewables_mw
     ceiling_mw = online * situation.ceiling_mw if varies(island) else None
-    return OperatingPoints(online, dispatch_mw, demand_mw, ceiling_mw)
+    points = OperatingPoints(online, dispatch_mw, demand_mw, ceiling_mw)
+    is_derated = (situation.peak_mw != peaks_mw(island, points)).any()
+    return replace(points, peak_mw=online * situation.peak_mw) if is_derated else points
 
 
 def _is_feasible(island: Island, points: OperatingPoints, shortfall: float) -> Bools:
     outages = KnownOutages(island, points)
-    holds = rocof_margin_mw(outages) >= -_ROUNDING_MW
+    holds = outages.rocof_margin_mw >= -_ROUNDING_MW
     holds &= deficit_mw(outages) <= shortfall * outages.lost_mw + _ROUNDING_MW
-    holds &= outages.surviving(fleet.forms_grid(island).astype(float)) >= 1
+    holds &= outages.surviving(fleet.forms_grid(island).astype(float)) > 0
     feasible: Bools = (holds | ~points.online).all(axis=1) & points.online.any(axis=1)
     return feasible & (points.demand_mw > 0)

@@ -40,6 +40,7 @@ class Situation:
     must_run: Bools
     output_mw: Floats  # 0 for a unit
     ceiling_mw: Floats
+    peak_mw: Floats  # 0 but for a battery
     other_renewables_mw: float
 
 
@@ -59,7 +60,7 @@ def situations(island: Island, seed: int) -> list[Situation]:
     if not varies(island):
         nothing_mw = fleet.by_asset(island)
         mean_mw = float(renewables_mw.mean())
-        return [Situation(available[0], must_run[0], nothing_mw, p_max_mw[0], mean_mw)]
+        return [Situation(available[0], must_run[0], nothing_mw, p_max_mw[0], nothing_mw, mean_mw)]
 
     rng = np.random.default_rng(seed)
     batteries = fleet.battery_columns(island)
@@ -79,7 +80,9 @@ def situations(island: Island, seed: int) -> list[Situation]:
             # In half of the draws it is curtailed, as a schedule may do to survive its loss.
             output_mw[-1] = ceiling_mw[-1] * min(rng.uniform(0, 2), 1.0)
             ceiling_mw[-1] = output_mw[-1]
-        drawn.append(Situation(runs, must_run[period], runs * output_mw, ceiling_mw, other_mw))
+        peak_mw = fleet.by_asset(island, batteries=fleet.derated_mw(island, "peak_mw", power_mw))
+        limits_mw = ceiling_mw, peak_mw
+        drawn.append(Situation(runs, must_run[period], runs * output_mw, *limits_mw, other_mw))
     return drawn
 
 
@@ -98,10 +101,14 @@ def _batteries(
     """Draw each battery's output and energy for its duty; return the outputs and the ceilings."""
     output_mw = np.zeros(len(duties))
     stored_mwh = fleet.of_batteries(island, "initial_mwh")
+    charge_mw = fleet.derated_mw(island, "charge_mw", power_mw)
     for k, (battery, duty) in enumerate(zip(island.batteries, duties, strict=True)):
         if battery.reserve_only:
             continue
-        output_mw[k] = power_mw[k] * rng.uniform(*duty.output)
-        full_reserve_mwh = min(power_mw[k] * battery.sustain_s / 3600, battery.energy_mwh)
-        stored_mwh[k] = rng.uniform(0, full_reserve_mwh if duty.is_low else battery.energy_mwh)
+        share = rng.uniform(*duty.output)
+        output_mw[k] = share * (power_mw[k] if share > 0 else charge_mw[k])
+        usable_mwh = battery.energy_mwh - battery.min_mwh
+        if duty.is_low:
+            usable_mwh = min(power_mw[k] * battery.sustain_s / 3600, usable_mwh)
+        stored_mwh[k] = battery.min_mwh + rng.uniform(0, usable_mwh)
     return output_mw, fleet.battery_ceiling_mw(island, power_mw, output_mw, stored_mwh)

@@ -64,19 +64,22 @@ class OutageBounds:
     def lost_mw(self) -> Interval:
         """Up to the asset's own limit, and to what the survivors' inertia withstands."""
         most_mw = self.problem.output_mw.most * self.problem.timetable.available * (not self.idle)
+        most_mw = most_mw / self.problem.machines
         if Rule.ROCOF in self.problem.rules:
             most_mw = np.minimum(most_mw, self.surviving(withstood_mw(self.island)).most)
         return _from_zero(most_mw)
 
     @cached_property
     def storage_headroom_mw(self) -> Interval:
-        """Known for a device that stands by; up to twice its power for one that cycles."""
+        """Known for a device that stands by; up to its whole range for one that cycles."""
         problem = self.problem
         stands_by = fleet.by_asset(self.island, 0, fleet.of_batteries(self.island, "reserve_only"))
         cycles = fleet.by_asset(self.island, batteries=1.0) - stands_by
         available = problem.timetable.available
-        known_mw = fleet.surviving(available, stands_by * problem.swing_mw.most)
-        open_mw = fleet.surviving(available, cycles * 2 * problem.output_mw.most)
+        known_mw = problem.surviving(available, stands_by * problem.swing_mw.most)
+        open_mw = problem.surviving(
+            available, cycles * (problem.output_mw.most - problem.output_mw.least)
+        )
         return Interval(known_mw, known_mw + open_mw)
 
     @cached_property
@@ -102,7 +105,8 @@ class OutageBounds:
         p_min_mw = problem.output_mw.least[0] * is_unit
         shed_mw = np.minimum(self.ufls_mw, problem.output_mw.most) * is_unit
         carried_mw = np.maximum(problem.supply_mw.least[:, None] - self._storage_mw - shed_mw, 0.0)
-        room_mw = np.broadcast_to(problem.supply_mw.most[:, None] + self._storage_mw, problem.shape)
+        charge_mw = -problem.output_mw.least.clip(max=0.0).sum(axis=1, keepdims=True)
+        room_mw = np.broadcast_to(problem.supply_mw.most[:, None] + charge_mw, problem.shape)
         least = np.empty(problem.shape)
         most = np.empty(problem.shape)
         for periods, p_max_mw in self._fleets:
@@ -111,7 +115,7 @@ class OutageBounds:
             most[periods] = _knapsack(value, p_min_mw * (p_max_mw > 0), room_mw[periods])
         # Crossed bounds mean an infeasible period, which the model's own rows will show.
         most = most.clip(0.0)
-        known = fleet.surviving(problem.timetable.available, per_asset * (1 - is_unit))
+        known = problem.surviving(problem.timetable.available, per_asset * (1 - is_unit))
         return Interval(np.clip(least, 0.0, most) + known, most + known)
 
     def lost_over(self, per_asset: Floats, most: float) -> Interval:

@@ -23,13 +23,15 @@ class AssetTerms:
     online, output_mw : variable
         Whether it runs, and at what output. The schedule is read from these.
     lost_mw : expression
-        What its outage takes away.
+        The supply that its outage takes away.
     supply_mw : expression
         What it adds to the balance.
     ceiling_mw : expression
         What that supply can rise to after an outage.
     spinning_up_mw, spinning_down_mw : expression
         What it adds to the spinning reserves.
+    virtual_rise_mw, virtual_fall_mw : expression
+        What a converter's inertia gives, and takes, at the RoCoF limit.
     """
 
     online: Any
@@ -39,6 +41,8 @@ class AssetTerms:
     ceiling_mw: Expression = 0.0
     spinning_up_mw: Expression = 0.0
     spinning_down_mw: Expression = 0.0
+    virtual_rise_mw: Expression = 0.0
+    virtual_fall_mw: Expression = 0.0
 
 
 @dataclass(frozen=True)

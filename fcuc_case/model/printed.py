@@ -15,6 +15,7 @@ from fcuc_case.learning.estimator import Estimator
 from fcuc_case.learning.features import ROCOF
 from fcuc_case.model.parts import by_name
 from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.model.security import add_charge_trips, add_rocof_limit
 from fcuc_case.model.terms import Terms
 from fcuc_case.system.fleet import mass_mws_hz
 
@@ -47,8 +48,20 @@ def add_printed_security(model: Any, terms: Terms) -> None:
         for k, name in enumerate(problem.names)
     }
     mass = by_name(mass_mws_hz(problem.island), problem.names)
+    machines = by_name(problem.machines, problem.names)
     limit = problem.island.settings.rocof_limit_hz_s
     model.reserve_mw = pyo.Var(*cells, domain=pyo.NonNegativeReals)
+
+    # The paper has no converters and no charge, so their rules are the model's own.
+    if problem.island.batteries:
+        add_rocof_limit(model, terms, "converter_rocof_limit")
+    if Rule.CHARGE_TRIP in problem.rules:
+        add_charge_trips(model, terms)
+
+    def survivors(lost: str) -> dict[str, float]:
+        """Return the share that is left of each asset, once one machine has tripped."""
+        shares = dict.fromkeys(mass, 1.0) | {lost: 1 - 1 / machines[lost]}
+        return {name: share for name, share in shares.items() if share}
 
     @model.Constraint(*cells)
     def reserve_limit(model: Any, *cell: Any) -> Any:  # (7g)
@@ -56,12 +69,14 @@ def add_printed_security(model: Any, terms: Terms) -> None:
 
     @model.Constraint(*cells)
     def rocof_limit(model: Any, t: int, lost: str) -> Any:  # (7k)
-        left = sum(mass[name] * asset[t, name].online for name in mass if name != lost)
+        left = sum(
+            share * mass[name] * asset[t, name].online for name, share in survivors(lost).items()
+        )
         return asset[t, lost].lost_mw <= limit * left
 
     @model.Constraint(*cells)
     def outage_reserve(model: Any, t: int, lost: str) -> Any:  # (7l), (10)
-        held_mw = sum(model.reserve_mw[t, name] for name in mass if name != lost)
+        held_mw = sum(share * model.reserve_mw[t, name] for name, share in survivors(lost).items())
         return held_mw >= asset[t, lost].lost_mw - model.ufls_mw[t, lost]
 
     if line is None:
@@ -69,11 +84,11 @@ def add_printed_security(model: Any, terms: Terms) -> None:
 
     @model.Block(*cells)
     def outage(block: Any, t: int, lost: str) -> None:
-        others = [name for name in mass if name != lost]
+        others = survivors(lost)
         block.rocof = rocof = pyo.Var(bounds=(0, limit))
-        block.product = product = pyo.Var(others, bounds=(0, limit))
+        block.product = product = pyo.Var(list(others), bounds=(0, limit))
         block.rows = pyo.ConstraintList()
-        swing_mw = sum(mass[name] * product[name] for name in others)
+        swing_mw = sum(share * mass[name] * product[name] for name, share in others.items())
         block.rows.add(swing_mw == asset[t, lost].lost_mw)  # (9a)
         for name in others:
             online = asset[t, name].online

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
+from fcuc_case.dynamics.outage import inertial_rise_mw
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.learning.features import FEATURES
 from fcuc_case.system import fleet
@@ -32,6 +33,7 @@ class Rule(Enum):
 
     ROCOF = "the RoCoF limit"
     OUTAGE_RESERVE = "reserve for each outage"
+    CHARGE_TRIP = "the RoCoF limit and the downward room for the trip of a charge"
     GRID = "something that forms the grid"
     GRID_AFTER_OUTAGE = "something that forms the grid after an outage"
     RAMPS = "ramps that can bind"
@@ -42,10 +44,14 @@ class Rule(Enum):
     CYCLING = "storage that charges and discharges"
     INITIAL_ENERGY = "the initial energy of that storage"
     FINAL_ENERGY = "the final energy of that storage"
+    MACHINES = "storage of several machines"
+    UNGOVERNED = "units that do not answer the frequency"
     EXTENSION = "rows of your own"
 
 
-FREQUENCY_RULES = frozenset({Rule.ROCOF, Rule.OUTAGE_RESERVE, Rule.GRID_AFTER_OUTAGE})
+FREQUENCY_RULES = frozenset(
+    {Rule.ROCOF, Rule.OUTAGE_RESERVE, Rule.CHARGE_TRIP, Rule.GRID_AFTER_OUTAGE}
+)
 
 
 class Span(NamedTuple):
@@ -109,9 +115,19 @@ class Problem:
             Rule.CYCLING: cycling,
             Rule.INITIAL_ENERGY: cycling,
             Rule.FINAL_ENERGY: cycling,
+            Rule.CHARGE_TRIP: cycling,
+            Rule.MACHINES: (self.machines > 1).any(),
+            Rule.UNGOVERNED: self._has_unusable_room(),
             Rule.EXTENSION: self.extend is not None,
         }
         return frozenset(rule for rule in Rule if applies.get(rule, True)) - self.waived
+
+    def _has_unusable_room(self) -> bool:
+        """Tell whether a unit with no gain has a range, and anything counts the units' room."""
+        has_range = self.output_mw.most > self.output_mw.least
+        spinning = self.timetable.reserve_up_mw.any() or self.timetable.reserve_down_mw.any()
+        is_counted = spinning or not self.waived >= FREQUENCY_RULES
+        return bool(is_counted and (has_range & fleet.is_ungoverned(self.island)).any())
 
     def without(self, *rules: Rule) -> Problem:
         """Waive some rules."""
@@ -131,6 +147,15 @@ class Problem:
     def unit_count(self) -> int:
         """The number of units, which are the first assets."""
         return len(self.island.units)
+
+    @cached_property
+    def machines(self) -> Floats:
+        """The number of equal parts of each asset. An outage takes one."""
+        return fleet.machines(self.island)
+
+    def surviving(self, online: Bools, per_asset: Floats) -> Floats:
+        """Sum a quantity over what survives each asset's outage."""
+        return fleet.surviving(online, per_asset, self.machines)
 
     @property
     def corrective(self) -> bool:
@@ -191,7 +216,7 @@ class Problem:
         most_mw[:, batteries] *= 1 - fleet.of_batteries(island, "reserve_only")
         most_mw[:, batteries] *= self.timetable.available[:, batteries]
         least_mw = np.tile(fleet.by_asset(island, island.column("p_min_mw")), (len(most_mw), 1))
-        least_mw[:, batteries] -= most_mw[:, batteries]
+        least_mw[:, batteries] -= fleet.derated_mw(island, "charge_mw", most_mw[:, batteries])
         if has_plant(island):
             least_mw[:, -1] = np.minimum(
                 self.plant_share * self.renewables_mw.least, most_mw[:, -1]
@@ -202,7 +227,8 @@ class Problem:
     def swing_mw(self) -> Span:
         """What each online asset can fall and rise to, if its energy stays as it began.
 
-        That is exact for all but storage that cycles, and a plant that is curtailed.
+        That is exact for all but storage that cycles, a plant that is curtailed, and a unit that
+        does not answer the frequency.
         """
         island = self.island
         batteries = fleet.battery_columns(island)
@@ -216,15 +242,33 @@ class Problem:
         return Span(floor_mw, ceiling_mw)
 
     @cached_property
+    def peak_mw(self) -> Floats:
+        """What each battery can give for a few seconds; 0 for any other asset."""
+        batteries = fleet.battery_columns(self.island)
+        power_mw = self.timetable.p_max_mw[:, batteries]
+        peak_mw = np.zeros(self.shape)
+        peak_mw[:, batteries] = fleet.derated_mw(self.island, "peak_mw", power_mw)
+        return peak_mw
+
+    @cached_property
+    def withstood_mw(self) -> Floats:
+        """What each online asset's inertia gives at the RoCoF limit, with the batteries idle."""
+        return inertial_rise_mw(self.island, 0.0, self.peak_mw)
+
+    @cached_property
     def curves(self) -> CostCurves:
-        """The running costs. Batteries and the plant run for nothing."""
+        """The running costs. A battery pays for its wear, and the plant runs for nothing."""
         knots_mw, hourly_eur = cost_knots(self.island)
         # Any rising knots will do for those, if they span the output.
         reach_mw = self.timetable.p_max_mw[:, self.unit_count :].max(axis=0) + 1.0
-        free_knots_mw = np.outer(reach_mw, np.linspace(0, 1, knots_mw.shape[1]))
+        other_knots_mw = np.outer(reach_mw, np.linspace(0, 1, knots_mw.shape[1]))
+        wear_eur_mwh = fleet.by_asset(
+            self.island, 0, fleet.of_batteries(self.island, "wear_eur_mwh")
+        )
+        wear_eur = wear_eur_mwh[self.unit_count :, None] * other_knots_mw
         return CostCurves(
-            knots_mw=np.vstack([knots_mw, free_knots_mw]),
-            values_eur=np.vstack([hourly_eur * self.day.step_h, np.zeros(free_knots_mw.shape)]),
+            knots_mw=np.vstack([knots_mw, other_knots_mw]),
+            values_eur=np.vstack([hourly_eur, wear_eur]) * self.day.step_h,
         )
 
     @cached_property

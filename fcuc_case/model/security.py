@@ -8,31 +8,72 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.outage import deficit_mw, rocof_margin_mw
+from fcuc_case.dynamics.outage import deficit_mw
 from fcuc_case.model.duties import duties
 from fcuc_case.model.estimates import add_estimates
-from fcuc_case.model.parts import add_rows, by_period
+from fcuc_case.model.parts import Expression, add_rows, by_period
 from fcuc_case.model.problem import Rule
-from fcuc_case.model.terms import Terms
+from fcuc_case.model.terms import OutageTerms, Terms
+from fcuc_case.system import fleet
 
 
 def add_security(model: Any, terms: Terms) -> None:
     """Add the estimates, and the rules for each outage that are in force."""
     add_estimates(model, terms)
     if Rule.ROCOF in terms.problem.rules:
-        _add_rocof_limit(model, terms)
+        add_rocof_limit(model, terms, "rocof_limit")
     if Rule.OUTAGE_RESERVE in terms.problem.rules:
         _add_outage_reserve(model, terms)
+    if Rule.CHARGE_TRIP in terms.problem.rules:
+        add_charge_trips(model, terms)
 
 
-def _add_rocof_limit(model: Any, terms: Terms) -> None:
-    """Equation (7k): ``lost <= RoCoF limit * surviving mass``."""
+def add_rocof_limit(model: Any, terms: Terms, name: str) -> None:
+    """Equation (7k): ``lost <= RoCoF limit * machines' mass + what the converters' inertia gives``.
+
+    With no machine left, this says that the converters carry the whole loss at once.
+    """
     problem = terms.problem
     rows = {}
     for t, k in np.argwhere(problem.timetable.available).tolist():
-        largest_mw = problem.output_mw.most[t, k]
-        rows[t + 1, problem.names[k]] = rocof_margin_mw(terms.outage(t, k), largest_mw) >= 0
-    add_rows(model, "rocof_limit", rows)
+        outage = terms.outage(t, k)
+        machines_mw = _machines_mw(outage, largest_mw=problem.output_mw.most[t, k])
+        converters_mw = outage.total("virtual_rise_mw")
+        rows[t + 1, problem.names[k]] = machines_mw + converters_mw - outage.lost_mw >= 0
+    add_rows(model, name, rows)
+
+
+def add_charge_trips(model: Any, terms: Terms) -> None:
+    """Hold the mirror of the RoCoF limit, and ``charge lost <= the survivors' downward room``.
+
+    Wind and sun add ``backoff = min(gain * (ceiling - nominal), what is used of them)``.
+    """
+    problem = terms.problem
+    backoff_mw = dict.fromkeys(model.periods, 0.0)
+    if most_mw := fleet.renewables_backoff_mw(problem.island):
+        model.backoff_mw = backoff_mw = pyo.Var(model.periods, bounds=(0, most_mw))
+        rows = {t: model.backoff_mw[t] <= model.renewables_mw[t] for t in model.periods}
+        add_rows(model, "backoff_limit", rows)
+    rocof_limit = {}
+    room = {}
+    for t, k in np.argwhere(problem.output_mw.least < 0).tolist():
+        cell = t + 1, problem.names[k]
+        outage = terms.outage(t, k)
+        lost_mw = model.charge_mw[cell] / float(problem.machines[k])
+        machines_mw = _machines_mw(outage, largest_mw=-problem.output_mw.least[t, k])
+        rocof_limit[cell] = lost_mw <= machines_mw + outage.total("virtual_fall_mw")
+        room[cell] = lost_mw <= outage.total("spinning_down_mw") + backoff_mw[t + 1]
+    add_rows(model, "charge_rocof_limit", rocof_limit)
+    add_rows(model, "charge_room", room)
+
+
+def _machines_mw(outage: OutageTerms, largest_mw: float) -> Expression:
+    """Return the loss that the surviving machines' inertia withstands within the RoCoF limit.
+
+    Inertia beyond what covers the ``largest_mw`` that can be lost changes no sign. Leaving it out
+    makes the row tighter.
+    """
+    return outage.surviving(np.minimum(outage.terms.machines_withstand_mw, largest_mw))
 
 
 def _add_outage_reserve(model: Any, terms: Terms) -> None:

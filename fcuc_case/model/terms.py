@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.outage import OfPattern
+from fcuc_case.dynamics.outage import OfPattern, withstood_mw
 from fcuc_case.errors import InputError
 from fcuc_case.model.bounds import Interval, OutageBounds
 from fcuc_case.model.parts import AssetTerms, Expression, dot
@@ -31,6 +31,8 @@ class Terms:
         self.problem: Problem = bounds.problem
         self.bounds = bounds
         self.assets = assets
+        island = self.problem.island
+        self.machines_withstand_mw = withstood_mw(island) * ~fleet.is_converter(island)
         self._sums: dict[bytes, Interval] = {}
         self._patterns: dict[int, _Patterns] = {}
 
@@ -93,19 +95,21 @@ class OutageTerms:
     @property
     def headroom_mw(self) -> Expression:
         """The survivors' ceilings less their supply, which the balance gives."""
-        ceiling_mw = pyo.quicksum(other.ceiling_mw for other in self._others().values())
         all_supply_mw = self.demand_mw - self.terms.model.renewables_mw[self.period + 1]
-        return ceiling_mw - (all_supply_mw - self.tripped.supply_mw)
+        tripped_mw = self.tripped.supply_mw / float(self.terms.problem.machines[self.asset])
+        return self.total("ceiling_mw") - (all_supply_mw - tripped_mw)
 
     @property
     def storage_headroom_mw(self) -> Expression:
         """The surviving batteries' ceilings less their supply."""
-        columns = fleet.battery_columns(self.island)
-        return pyo.quicksum(
-            other.ceiling_mw - other.supply_mw
-            for k, other in self._others().items()
-            if columns.start <= k < columns.stop
-        )
+        shares = self._shares * fleet.by_asset(self.island, batteries=1.0)
+        assets = self.terms.assets[self.period]
+        return dot(shares.tolist(), (asset.ceiling_mw - asset.supply_mw for asset in assets))
+
+    def total(self, term: str) -> Expression:
+        """Sum one of the `AssetTerms` over the survivors."""
+        assets = self.terms.assets[self.period]
+        return dot(self._shares.tolist(), (getattr(asset, term) for asset in assets))
 
     def own(self, per_asset: Floats) -> float:
         """Pick the constant of the asset that trips."""
@@ -113,8 +117,8 @@ class OutageTerms:
 
     def surviving(self, per_asset: Floats) -> Expression:
         """Sum over the survivors."""
-        others = self._others()
-        return dot(per_asset[list(others)].tolist(), [other.online for other in others.values()])
+        assets = self.terms.assets[self.period]
+        return dot((self._shares * per_asset).tolist(), (asset.online for asset in assets))
 
     def lost_over(self, per_asset: Floats, most: float) -> Expression:
         """Equations (8)-(9): a variable with ``value * sum = lost``.
@@ -128,8 +132,9 @@ class OutageTerms:
         largest_mw = float(self.terms.bounds.lost_mw.most[cell])
         top = min(largest_mw / light, most) if light else most
         names = self.terms.problem.names
-        weights = {names[k]: float(per_asset[k]) for k in self._others() if per_asset[k]}
-        online = {names[k]: other.online for k, other in self._others().items()}
+        left = self._shares * per_asset
+        weights = {names[k]: float(left[k]) for k in np.flatnonzero(left)}
+        online = {names[k]: asset.online for k, asset in enumerate(self.terms.assets[self.period])}
 
         block = self.terms.block("quotient", self.period + 1, names[self.asset])
         block.ratio = ratio = pyo.Var(bounds=(0, top))
@@ -155,8 +160,13 @@ class OutageTerms:
         """Look the value up for the period's pattern."""
         return self.terms.patterns(self.period).lookup(function, self.asset)
 
-    def _others(self) -> dict[int, AssetTerms]:
-        return {k: a for k, a in enumerate(self.terms.assets[self.period]) if k != self.asset}
+    @property
+    def _shares(self) -> Floats:
+        """The share of each asset that survives."""
+        machines = self.terms.problem.machines
+        shares = np.ones(len(machines))
+        shares[self.asset] -= 1 / machines[self.asset]
+        return shares
 
 
 class _Patterns:
@@ -173,9 +183,11 @@ class _Patterns:
             online[:, group] = np.arange(len(group)) < column[:, None]
 
         units = slice(problem.unit_count)
-        storage_mw = problem.output_mw.most[period, fleet.battery_columns(problem.island)].sum()
-        least_mw = online[:, units] @ problem.island.column("p_min_mw") - storage_mw
-        most_mw = online[:, units] @ problem.island.column("p_max_mw") + storage_mw
+        batteries = period, fleet.battery_columns(problem.island)
+        least_mw = online[:, units] @ problem.island.column("p_min_mw")
+        least_mw += problem.output_mw.least[batteries].sum()
+        most_mw = online[:, units] @ problem.island.column("p_max_mw")
+        most_mw += problem.output_mw.most[batteries].sum()
         fits = least_mw <= problem.supply_mw.most[period] + 1e-6
         fits &= most_mw >= problem.supply_mw.least[period] - 1e-6
         # With no pattern at all, any one stands in, and the balance shows the infeasibility.

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from fcuc_case.model.commitment import add_commitment
 from fcuc_case.model.parts import AssetTerms, Cell, Contribution, add_rows, by_cell, by_name
 from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.system import fleet
 
 _ROUNDING_MW = 1e-9
 
@@ -48,8 +49,13 @@ def add_thermal(model: Any, problem: Problem) -> Contribution:
         _add_ramps(model, problem, reach_mw)
 
     assets = {}
+    is_ungoverned = by_name(fleet.is_ungoverned(problem.island), problem.names)
     for cell, output in model.output_mw.items():
         online = model.online[cell]
+        if is_ungoverned[cell[1]]:
+            # Only what answers the frequency is reserve, so its ceiling is its output.
+            assets[cell] = AssetTerms(online, output, output, supply_mw=output, ceiling_mw=output)
+            continue
         ceiling = p_max_mw[cell] * online
         assets[cell] = AssetTerms(
             online=online,

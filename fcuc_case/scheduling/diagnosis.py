@@ -152,12 +152,20 @@ def _stages(problem: Problem) -> Iterator[tuple[Problem, str]]:
 def _outage_stages(problem: Problem, lower: str, no_grid: str) -> Iterator[tuple[Problem, str]]:
     no_estimate = replace(problem, estimator=None)
     limit_hz_s = problem.island.settings.rocof_limit_hz_s
+    is_virtual = fleet.is_converter(problem.island) & fleet.forms_grid(problem.island)
+    of_converter = " or a converter's peak_mw" if is_virtual.any() else ""
     yield (
-        no_estimate.without(Rule.OUTAGE_RESERVE, Rule.GRID_AFTER_OUTAGE),
+        no_estimate.without(Rule.OUTAGE_RESERVE, Rule.CHARGE_TRIP, Rule.GRID_AFTER_OUTAGE),
         f"RoCoF. Every set of units that can carry the load falls faster than {limit_hz_s:g} Hz/s "
-        f"when one trips. {lower}; or add inertia, or raise rocof_limit_hz_s.",
+        f"when one trips. {lower}; or add inertia{of_converter}, or raise rocof_limit_hz_s.",
     )
-    yield no_estimate.without(Rule.OUTAGE_RESERVE), no_grid
+    yield no_estimate.without(Rule.OUTAGE_RESERVE, Rule.CHARGE_TRIP), no_grid
+    if Rule.CHARGE_TRIP in problem.rules:
+        yield (
+            no_estimate.without(Rule.OUTAGE_RESERVE),
+            "the trip of a charge. The storage must charge, and what is left when it trips has "
+            f"too little inertia or downward room. {lower}; or give renewables_gain_mw_hz.",
+        )
     largest_mw = (problem.output_mw.most * problem.timetable.available).max()
     enough = problem.supply_mw.least[0] <= _capacity_mw(problem, 0) - largest_mw
     cure = lower if enough else "Add capacity"
@@ -181,7 +189,7 @@ def _coupling_reason(problem: Problem, solver: str) -> str:
     if Rule.CYCLING in problem.rules:
         # With energy to spare, only the units could still be at fault.
         endless = [
-            replace(b, energy_mwh=4e3 * b.power_mw, initial_mwh=2e3 * b.power_mw)
+            replace(b, energy_mwh=4e3 * b.power_mw, initial_mwh=2e3 * b.power_mw, min_mwh=0.0)
             for b in problem.island.batteries
         ]
         island = replace(problem.island, batteries=tuple(endless))

@@ -18,7 +18,8 @@ def stored_mwh(island: Island, step_h: float, dispatch_mw: Floats) -> Floats:
     gained_mwh = -step_h * np.where(output_mw > 0, output_mw / efficiency, output_mw * efficiency)
     levels_mwh = np.cumsum([fleet.of_batteries(island, "initial_mwh"), *gained_mwh], axis=0)
     # Only a solver's rounding reaches past these.
-    return np.clip(levels_mwh, 0.0, fleet.of_batteries(island, "energy_mwh"))
+    limits_mwh = fleet.of_batteries(island, "min_mwh"), fleet.of_batteries(island, "energy_mwh")
+    return np.clip(levels_mwh, *limits_mwh)
 
 
 def points_of(island: Island, day: Day, online: Bools, dispatch_mw: Floats) -> OperatingPoints:
@@ -27,12 +28,21 @@ def points_of(island: Island, day: Day, online: Bools, dispatch_mw: Floats) -> O
     if not island.batteries and not day.availability:
         return OperatingPoints(online, dispatch_mw, demand_mw)
     ceiling_mw = timetable(island, day).p_max_mw
-    batteries = fleet.battery_columns(island)
-    levels_mwh = stored_mwh(island, day.step_h, dispatch_mw)
-    least_mwh = np.minimum(levels_mwh[:-1], levels_mwh[1:])
-    ceiling_mw[:, batteries] = fleet.battery_ceiling_mw(
-        island, ceiling_mw[:, batteries], dispatch_mw[:, batteries], least_mwh
-    )
     if has_plant(island):
         ceiling_mw[:, -1] = dispatch_mw[:, -1]
-    return OperatingPoints(online, dispatch_mw, demand_mw, ceiling_mw)
+    if not island.batteries:
+        return OperatingPoints(online, dispatch_mw, demand_mw, ceiling_mw)
+
+    batteries = fleet.battery_columns(island)
+    power_mw = ceiling_mw[:, batteries].copy()
+    output_mw = dispatch_mw[:, batteries]
+    levels_mwh = stored_mwh(island, day.step_h, dispatch_mw)
+    least_mwh = np.minimum(levels_mwh[:-1], levels_mwh[1:])
+    most_mwh = np.maximum(levels_mwh[:-1], levels_mwh[1:])
+    ceiling_mw[:, batteries] = fleet.battery_ceiling_mw(island, power_mw, output_mw, least_mwh)
+    floor_mw = dispatch_mw.copy()
+    floor_mw[:, : len(island.units)] = island.column("p_min_mw")
+    floor_mw[:, batteries] = fleet.battery_floor_mw(island, power_mw, output_mw, most_mwh)
+    peak_mw = np.zeros(dispatch_mw.shape)
+    peak_mw[:, batteries] = fleet.derated_mw(island, "peak_mw", power_mw)
+    return OperatingPoints(online, dispatch_mw, demand_mw, ceiling_mw, floor_mw, peak_mw)

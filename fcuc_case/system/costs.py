@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fcuc_case.arrays import Floats
+from fcuc_case.system.fleet import machines
 from fcuc_case.system.island import Island, Unit, asset_names
 
 COST_BLOCKS = 3
@@ -14,11 +15,11 @@ _SLACK_H = 1e-9
 
 
 def outage_chance(island: Island, step_h: float) -> Floats:
-    """Return each asset's chance of an outage in one period."""
+    """Return each asset's chance of an outage in one period. Each machine trips at the rate."""
     own = island.settings.unit_outages_per_year
     usual = island.settings.outages_per_year
     per_year = np.array([own.get(name, usual) for name in asset_names(island)])
-    return per_year / HOURS_A_YEAR * step_h
+    return machines(island) * per_year / HOURS_A_YEAR * step_h
 
 
 def cost_knots(island: Island) -> tuple[Floats, Floats]:

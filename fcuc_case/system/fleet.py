@@ -66,10 +66,43 @@ def forms_grid(island: Island) -> Bools:
     return inertia_mws(island) > 0
 
 
-def surviving(online: Bools | Floats, per_asset: Floats) -> Floats:
-    """Sum a quantity over the online assets, leaving out each asset in turn."""
+def is_converter(island: Island) -> Bools:
+    """Tell which assets stand behind a converter, whose rating limits their inertia."""
+    return by_asset(island, batteries=1 - of_batteries(island, "synchronous")) > 0
+
+
+def is_ungoverned(island: Island) -> Bools:
+    """Tell which units are known not to answer the frequency. They hold no reserve."""
+    has_no_gain = (island.column("gain_pu") == 0) & island.settings.frequency_data
+    return by_asset(island, has_no_gain) > 0
+
+
+def machines(island: Island) -> Floats:
+    """Count the equal parts of each asset. An outage takes one of them."""
+    return by_asset(island, 1.0, of_batteries(island, "machines"), 1.0)
+
+
+def surviving(online: Bools | Floats, per_asset: Floats, machines: Floats) -> Floats:
+    """Sum a quantity over the online assets, leaving out one machine of each asset in turn."""
     held = online * per_asset
-    return held.sum(axis=-1, keepdims=True) - held
+    return held.sum(axis=-1, keepdims=True) - held / machines
+
+
+def derated_mw(island: Island, name: str, power_mw: Floats) -> Floats:
+    """Return a rating of each battery, lowered in proportion where its power is derated."""
+    return of_batteries(island, name) / of_batteries(island, "power_mw") * power_mw
+
+
+def intake_ratio(island: Island) -> Floats:
+    """Return what each asset can take for a few seconds, for each MW that it can give."""
+    ratio = of_batteries(island, "charge_mw") / of_batteries(island, "peak_mw")
+    return by_asset(island, 1.0, np.maximum(ratio, 1.0), 1.0)
+
+
+def renewables_backoff_mw(island: Island) -> float:
+    """Return the most that wind and sun back off before the frequency reaches its ceiling."""
+    settings = island.settings
+    return settings.renewables_gain_mw_hz * (settings.ceiling_hz - settings.nominal_hz)
 
 
 def battery_ceiling_mw(
@@ -78,12 +111,17 @@ def battery_ceiling_mw(
     """Return the output that each battery can rise to after an outage.
 
     It stops any charge, and adds what its energy sustains, within its converter's power. A device
-    that does not answer the frequency stays where it is. The arrays have a column a battery.
+    that does not answer the frequency stays where it is, unless a relay drops its charge. The
+    arrays have a column a battery.
     """
     sustain_h = of_batteries(island, "sustain_s") / 3600
-    sustained_mw = stored_mwh * of_batteries(island, "one_way_efficiency") / sustain_h
-    ceiling_mw = np.minimum(power_mw, np.maximum(output_mw, 0.0) + sustained_mw)
-    return np.where(of_batteries(island, "gain_mw_hz") > 0, ceiling_mw, output_mw)
+    usable_mwh = stored_mwh - of_batteries(island, "min_mwh")
+    sustained_mw = usable_mwh * of_batteries(island, "one_way_efficiency") / sustain_h
+    discharge_mw = np.maximum(output_mw, 0.0)
+    ceiling_mw = np.minimum(power_mw, discharge_mw + sustained_mw)
+    has_relay = [battery.shed_hz is not None for battery in island.batteries]
+    without_gain_mw = np.where(has_relay, discharge_mw, output_mw)
+    return np.where(of_batteries(island, "gain_mw_hz") > 0, ceiling_mw, without_gain_mw)
 
 
 def battery_floor_mw(
@@ -93,5 +131,6 @@ def battery_floor_mw(
     sustain_h = of_batteries(island, "sustain_s") / 3600
     room_mwh = of_batteries(island, "energy_mwh") - stored_mwh
     absorbed_mw = room_mwh / of_batteries(island, "one_way_efficiency") / sustain_h
-    floor_mw = np.maximum(-power_mw, np.minimum(output_mw, 0.0) - absorbed_mw)
+    charge_mw = derated_mw(island, "charge_mw", power_mw)
+    floor_mw = np.maximum(-charge_mw, np.minimum(output_mw, 0.0) - absorbed_mw)
     return np.where(of_batteries(island, "gain_mw_hz") > 0, floor_mw, output_mw)

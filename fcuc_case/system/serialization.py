@@ -22,6 +22,17 @@ from fcuc_case.system.island import (
 
 # JSON has no infinity, so these are stored as null when they have no limit.
 _UNLIMITED = ("ramp_up_mw_h", "ramp_down_mw_h", "to_hour")
+# Stored only where they differ from these defaults, so that a file which uses none is plain
+# version 2.
+_OPTIONAL = {
+    "timer": "falling",
+    "synchronous": False,
+    "min_mwh": 0.0,
+    "wear_eur_mwh": 0.0,
+    "machines": 1,
+    "shed_hz": None,
+    "renewables_gain_mw_hz": 0.0,
+}
 
 
 def island_to_dict(island: Island) -> dict[str, Any]:
@@ -42,7 +53,7 @@ def island_to_dict(island: Island) -> dict[str, Any]:
         "units": [_plain(unit) for unit in island.units],
         "batteries": [_plain(battery) for battery in island.batteries],
         "days": [_plain(day) for day in island.days],
-        "relays": [dict(vars(stage)) for stage in island.relays],
+        "relays": [_given(stage) for stage in island.relays],
         "settings": {
             **_given(settings),
             "unit_outages_per_year": dict(settings.unit_outages_per_year),
@@ -108,8 +119,12 @@ def _plain(value: Any) -> Any:
 
 
 def _given(record: object) -> dict[str, Any]:
-    """Return a record's fields, less the defaults that must go on following another field."""
-    return {key: value for key, value in vars(record).items() if checks.is_given(value)}
+    """Return a record's fields, less optional defaults and those that follow another field."""
+    return {
+        key: value
+        for key, value in vars(record).items()
+        if checks.is_given(value) and (key not in _OPTIONAL or value != _OPTIONAL[key])
+    }
 
 
 def _records(build: Callable[..., Any], key: str, stored: Any) -> tuple[Any, ...]:

@@ -103,6 +103,7 @@ def real_world(seed, *, cycling=False, ramps=False):
                 reserve_only=not cycling,
             )
         ]
+        batteries = [_as_built(batteries[0], np.random.default_rng([seed, 2]))]
         plan.append(span("B", "out") if rng.random() < 0.5 else span("B", "derated", 0.8))
     options = {
         "running_start": True,
@@ -116,7 +117,24 @@ def real_world(seed, *, cycling=False, ramps=False):
     plan = [span for span in plan if rng.random() < 0.6]
     series = fc.Day("day", 0.9 * demand, renewables, old.step_h, availability=plan)
     settings = replace(island.settings, **settings)
-    return fc.Island(island.units, [series], settings=settings, batteries=batteries)
+    units = list(island.units)
+    if rng.random() < 0.15:
+        units[0] = replace(units[0], gain_pu=0)
+    settings = replace(settings, renewables_gain_mw_hz=rng.choice([0, 0.3]))
+    return fc.Island(units, [series], settings=settings, batteries=batteries)
+
+
+def _as_built(battery, rng):
+    options = {
+        "peak_mw": 1.4 * battery.power_mw,
+        "synchronous": True,
+        "charge_mw": rng.choice([0.5, 1.6]) * battery.power_mw,
+        "min_mwh": 0.5 * battery.initial_mwh,
+        "wear_eur_mwh": 6.0,
+        "machines": rng.choice([2, 3]).item(),
+        "shed_hz": 49.3,
+    }
+    return replace(battery, **{key: value for key, value in options.items() if rng.random() < 0.35})
 
 
 def state_tobit():

@@ -32,6 +32,8 @@ class _Outage(NamedTuple):
     period: int
     name: str
     features: dict[str, float]
+    machines: int
+    faults: list[str]  # those that no estimate changes
 
 
 def audit(
@@ -91,13 +93,16 @@ def audit(
         covered_mw = ufls_mw
         if simulated_mw is not None:
             covered_mw += _relief_mw(island.settings, day.demand_mw[outage.period - 1])
-        faults = list(_outage_faults(island.settings, outage.features, covered_mw))
+        faults = list(outage.faults)
+        short_mw = outage.features["lost_mw"] - outage.features["headroom_mw"] - covered_mw
+        if short_mw > TOLERANCE:
+            faults.append(f"the reserve is {short_mw:.6f} MW short")
         if preventive and answer < -TOLERANCE:
             faults.insert(0, "the classifier forbids it")
         violations += [f"period {outage.period}, loss of {outage.name}: {f}" for f in faults]
         usual_rate = island.settings.outages_per_year
         rate = island.settings.unit_outages_per_year.get(outage.name, usual_rate)
-        expected_mw += rate / 8760 * day.step_h * ufls_mw
+        expected_mw += outage.machines * rate / 8760 * day.step_h * ufls_mw
     return Audit(violations, operation_eur, ufls_cost_eur_mw * expected_mw)
 
 
@@ -117,7 +122,7 @@ def _grid_faults(
     forming = [a for a in assets if (a.inertia_mws > 0 if settings.frequency_data else a.is_unit)]
     if day.demand_mw[t] > 0 and not forming:
         yield "nothing forms the grid"
-    if day.demand_mw[t] > 0 and len(forming) == 1 and not plain:
+    if day.demand_mw[t] > 0 and sum(a.machines for a in forming) == 1 and not plain:
         yield f"nothing forms the grid after the loss of {forming[0].name}"
     inertia_mws = sum(asset.inertia_mws for asset in assets)
     if inertia_mws < settings.min_inertia_mws - TOLERANCE:
@@ -146,14 +151,18 @@ def _outages(settings: Settings, day: Day, t: int, assets: list[Running]) -> lis
     plant_mw = settings.largest_plant_share * available_mw
     if day.largest_plant_mw:
         plant_mw = min(day.largest_plant_mw[t], available_mw)
+    used_mw = demand_mw - sum(asset.output_mw for asset in assets)
     if plant_mw > 0:
-        used_mw = demand_mw - sum(asset.output_mw for asset in assets)
         assets = [*assets, Running(PLANT, plant_mw * used_mw / available_mw)]
     outages = []
     for lost in assets:
         survivors = [asset for asset in assets if asset is not lost]
-        seen = features(settings, survivors, max(lost.output_mw, 0.0), demand_mw)
-        outages.append(_Outage(t + 1, lost.name, seen))
+        if lost.machines > 1:
+            survivors.append(lost.less_one_machine())
+        lost_mw = lost.output_mw / lost.machines
+        seen = features(settings, survivors, max(lost_mw, 0.0), demand_mw)
+        faults = list(_outage_faults(settings, survivors, lost_mw, used_mw))
+        outages.append(_Outage(t + 1, lost.name, seen, lost.machines, faults))
     return outages
 
 
@@ -164,7 +173,7 @@ def _answers(
         return [0.0] * len(outages)
     rows = [
         [seen[name] if name in seen else given[name][k] for name in estimator.features]
-        for k, (_, _, seen) in enumerate(outages)
+        for k, seen in enumerate(outage.features for outage in outages)
     ]
     return estimator.constraint.predict(rows).tolist()
 
@@ -175,9 +184,21 @@ def _relief_mw(settings: Settings, demand_mw: float) -> float:
     return settings.damping_pu * fall_pu * demand_mw + _SIMULATED_MW
 
 
-def _outage_faults(settings: Settings, seen: dict[str, float], ufls_mw: float) -> Iterator[str]:
-    if seen["rocof_hz_s"] > settings.rocof_limit_hz_s + TOLERANCE:
-        yield f"the RoCoF is {seen['rocof_hz_s']:.6f} Hz/s"
-    short_mw = seen["lost_mw"] - seen["headroom_mw"] - ufls_mw
-    if short_mw > TOLERANCE:
-        yield f"the reserve is {short_mw:.6f} MW short"
+def _outage_faults(
+    settings: Settings, survivors: list[Running], lost_mw: float, renewables_mw: float
+) -> Iterator[str]:
+    """Check the RoCoF, and the downward room if the loss is negative: that of a charge."""
+    # The tolerance holds both for the rate and for a converter's rating.
+    mw_per_mws = 2 * (settings.rocof_limit_hz_s + TOLERANCE) / settings.nominal_hz
+    withstood_mw = 0.0
+    for asset in survivors:
+        room_mw = asset.brief_up_mw if lost_mw > 0 else asset.brief_down_mw
+        withstood_mw += min(mw_per_mws * asset.inertia_mws, room_mw)
+    if (beyond_mw := abs(lost_mw) - withstood_mw) > TOLERANCE:
+        yield f"the RoCoF is over its limit, for want of {beyond_mw:.6f} MW of inertial power"
+    if lost_mw < 0:
+        rise_hz = settings.ceiling_hz - settings.nominal_hz
+        room_mw = min(settings.renewables_gain_mw_hz * rise_hz, renewables_mw)
+        room_mw += sum(asset.spinning_down_mw for asset in survivors)
+        if -lost_mw - room_mw > TOLERANCE:
+            yield f"the downward room for its charge is {-lost_mw - room_mw:.6f} MW short"

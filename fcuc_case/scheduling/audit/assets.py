@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from fcuc_case.system.island import Battery, Day, Settings, Unit, UnitState
@@ -27,6 +27,16 @@ class Running:
     speed_mw_hz_s: float = 0.0
     is_unit: bool = False
     is_battery: bool = False
+    machines: int = 1
+    # How far a converter's output can move for a few seconds. A machine's inertia has no limit.
+    brief_up_mw: float = math.inf
+    brief_down_mw: float = math.inf
+
+    def less_one_machine(self) -> Running:
+        """Return what is left of a store of several machines, once one has tripped."""
+        shared = "output_mw headroom_mw spinning_down_mw inertia_mws brief_up_mw brief_down_mw"
+        left = 1 - 1 / self.machines
+        return replace(self, **{name: left * getattr(self, name) for name in shared.split()})
 
 
 @dataclass
@@ -119,12 +129,13 @@ def _running_unit(
     unit: Unit, settings: Settings, mw: float, limit_mw: float, reach_mw: float
 ) -> Running:
     gain_mw_hz = unit.gain_pu * unit.base_mva / settings.nominal_hz
+    answers = gain_mw_hz > 0 or not settings.frequency_data
     return Running(
         name=unit.name,
         output_mw=mw,
-        headroom_mw=limit_mw - mw,
-        spinning_up_mw=reach_mw - mw,
-        spinning_down_mw=mw - unit.p_min_mw,
+        headroom_mw=(limit_mw - mw) * answers,
+        spinning_up_mw=(reach_mw - mw) * answers,
+        spinning_down_mw=(mw - unit.p_min_mw) * answers,
         inertia_mws=unit.inertia_s * unit.base_mva,
         gain_mw_hz=gain_mw_hz,
         speed_mw_hz_s=gain_mw_hz / unit.governor_a1_s,
@@ -165,21 +176,26 @@ def follow_battery(
     plan = _planned(day, battery.name, battery.power_mw)
     steps = []
     for on, mw, planned in zip(online, output_mw, plan, strict=True):
-        step = Step()
+        step = Step(cost_eur=battery.wear_eur_mwh * max(mw, 0.0) * day.step_h)
+        derating = planned.limit_mw / battery.power_mw
+        charge_mw = derating * battery.charge_mw
+        peak_mw = math.inf if battery.synchronous else derating * battery.peak_mw
         if on == planned.out:
             step.faults.append("it runs while it is out" if on else "it is disconnected")
-        if abs(mw) > (0.0 if planned.out or battery.reserve_only else planned.limit_mw) + TOLERANCE:
+        allowed_mw = planned.limit_mw if mw > 0 else charge_mw
+        if abs(mw) > (0.0 if planned.out or battery.reserve_only else allowed_mw) + TOLERANCE:
             step.faults.append(f"{mw:.6f} MW is outside its limits")
         before_mwh = stored_mwh
         stored_mwh -= day.step_h * (mw / efficiency if mw > 0 else mw * efficiency)
-        if not -TOLERANCE <= stored_mwh <= battery.energy_mwh + TOLERANCE:
+        if not battery.min_mwh - TOLERANCE <= stored_mwh <= battery.energy_mwh + TOLERANCE:
             step.faults.append(f"it would hold {stored_mwh:.6f} MWh")
-        up_mw = down_mw = 0.0
+        up_mw = 0.0 if battery.shed_hz is None else max(-mw, 0.0)
+        down_mw = 0.0
         if battery.gain_mw_hz:
-            lasting_mw = min(before_mwh, stored_mwh) * efficiency / sustain_h
+            lasting_mw = (min(before_mwh, stored_mwh) - battery.min_mwh) * efficiency / sustain_h
             up_mw = min(planned.limit_mw - mw, max(-mw, 0.0) + lasting_mw)
             room_mwh = battery.energy_mwh - max(before_mwh, stored_mwh)
-            down_mw = min(planned.limit_mw + mw, max(mw, 0.0) + room_mwh / efficiency / sustain_h)
+            down_mw = min(charge_mw + mw, max(mw, 0.0) + room_mwh / efficiency / sustain_h)
         if on:
             step.running = Running(
                 name=battery.name,
@@ -189,6 +205,9 @@ def follow_battery(
                 spinning_down_mw=down_mw,
                 inertia_mws=battery.inertia_mws,
                 is_battery=True,
+                machines=battery.machines,
+                brief_up_mw=peak_mw - mw,
+                brief_down_mw=max(peak_mw, charge_mw) + mw,
             )
         steps.append(step)
     if stored_mwh < battery.initial_mwh - TOLERANCE:

@@ -196,9 +196,11 @@ def _tightened(table: Table, cutoff_eur: float, effort: Effort) -> _Tightened:
 def _rooms_mwh(problem: Problem, store: Store) -> list[float]:
     """List how much room a schedule may keep all day, to hold downward reserve in."""
     battery = store.battery
-    if Rule.SPINNING_DOWN not in problem.rules or store.asset is None or not battery.gain_mw_hz:
+    backs_itself = Rule.CHARGE_TRIP in problem.rules and battery.machines > 1
+    needs_room = backs_itself or Rule.SPINNING_DOWN in problem.rules
+    if not needs_room or store.asset is None or not battery.gain_mw_hz:
         return [0.0]
-    for_full_power_mwh = battery.power_mw * store.sustain_h * store.efficiency
+    for_full_power_mwh = battery.charge_mw * store.sustain_h * store.efficiency
     return [0.0, min(for_full_power_mwh, battery.energy_mwh - battery.initial_mwh)]
 
 

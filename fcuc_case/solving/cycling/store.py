@@ -27,17 +27,18 @@ class Store:
         self.step_h = problem.day.step_h
         self.asset: int | None = None
         self.battery = Battery(name="none", power_mw=1.0, energy_mwh=1.0)
-        self.power_mw = np.zeros(problem.shape[0])
+        self.power_mw = self.charge_mw = np.zeros(problem.shape[0])
         for asset in cycling_batteries(problem).tolist():
             self.asset = asset
             self.battery = problem.island.batteries[asset - problem.unit_count]
             self.power_mw = problem.output_mw.most[:, asset]
+            self.charge_mw = -problem.output_mw.least[:, asset]
         self.efficiency = self.battery.one_way_efficiency
         self.sustain_h = self.battery.sustain_s / 3600
         # No more than the day can move, which a large reservoir is far beyond.
-        moved_mwh = float(self.power_mw.sum()) * self.step_h
+        moved_mwh = float(self.charge_mw.sum()) * self.step_h
         initial_mwh = self.battery.initial_mwh
-        self.least_mwh = max(initial_mwh - moved_mwh * self.efficiency, 0.0)
+        self.least_mwh = max(initial_mwh - moved_mwh * self.efficiency, self.battery.min_mwh)
         self.most_mwh = min(initial_mwh + moved_mwh * self.efficiency, self.battery.energy_mwh)
 
     def output_mw(self, gained_mwh: Floats) -> Floats:
@@ -50,18 +51,22 @@ class Store:
     ) -> Boxes:
         """Box the battery, from what it gains, and its least energy and room during a period."""
         power_mw = self.power_mw[pricer.periods[cases]]
+        charge_mw = self.charge_mw[pricer.periods[cases]]
         output_mw = Span(
-            least=np.maximum(self.output_mw(gained_mwh.most), -power_mw),
+            least=np.maximum(self.output_mw(gained_mwh.most), -charge_mw),
             most=np.minimum(self.output_mw(gained_mwh.least), power_mw),
         )
+        discharge_mw = Span._make(mw.clip(min=0.0) for mw in output_mw)
         if not self.battery.gain_mw_hz:
-            return pricer.boxes(cases, output_mw, output_mw, output_mw.least)
+            ceiling_mw = output_mw if self.battery.shed_hz is None else discharge_mw
+            return pricer.boxes(cases, output_mw, ceiling_mw, output_mw.least)
+        mw_per_mwh = self.efficiency / self.sustain_h
         ceiling_mw = Span._make(
-            np.minimum(power_mw, mw.clip(min=0.0) + mwh * self.efficiency / self.sustain_h)
-            for mw, mwh in zip(output_mw, lowest_mwh, strict=True)
+            np.minimum(power_mw, mw + (mwh - self.battery.min_mwh) * mw_per_mwh)
+            for mw, mwh in zip(discharge_mw, lowest_mwh, strict=True)
         )
         absorbed_mw = room_mwh / self.efficiency / self.sustain_h
-        floor_mw = np.maximum(-power_mw, output_mw.least.clip(max=0.0) - absorbed_mw)
+        floor_mw = np.maximum(-charge_mw, output_mw.least.clip(max=0.0) - absorbed_mw)
         return pricer.boxes(cases, output_mw, ceiling_mw, floor_mw)
 
     def exactly(self, pricer: BoxPricer, cases: Ints, from_mwh: Floats, to_mwh: Floats) -> Boxes:
@@ -87,7 +92,7 @@ class Ladder:
     @classmethod
     def coarsest(cls, store: Store) -> Ladder:
         """Take two steps over all that a period can change."""
-        swing_mwh = 2 * store.power_mw.max() * store.step_h / store.efficiency
+        swing_mwh = (store.power_mw + store.charge_mw).max() * store.step_h / store.efficiency
         return cls(store, min(store.most_mwh - store.least_mwh, swing_mwh) / 2 or 1.0)
 
     @cached_property
@@ -113,20 +118,21 @@ class Ladder:
     @cached_property
     def most_fall(self) -> int:
         """More steps than a period can lose."""
-        return self._steps(1 / self.store.efficiency)
+        return self._steps(self.store.power_mw / self.store.efficiency)
 
     @cached_property
     def rises(self) -> Ints:
         """Every number of steps that a period may gain."""
-        return np.arange(-self.most_fall, self._steps(self.store.efficiency) + 1)
+        most_rise = self._steps(self.store.charge_mw * self.store.efficiency)
+        return np.arange(-self.most_fall, most_rise + 1)
 
     @property
     def gained_mwh(self) -> Floats:
         """The energy of each rise."""
         return self.rises.astype(np.float64) * self.step_mwh
 
-    def _steps(self, mwh_per_mwh: float) -> int:
-        moved_mwh = self.store.power_mw.max() * self.store.step_h * mwh_per_mwh
+    def _steps(self, flow_mw: Floats) -> int:
+        moved_mwh = flow_mw.max() * self.store.step_h
         return min(math.ceil(moved_mwh / self.step_mwh), len(self.level_mwh)) + 1
 
     @cached_property
@@ -134,6 +140,7 @@ class Ladder:
         """Each node's band. The last holds all the nodes that sustain full power."""
         store = self.store
         needed_mwh = store.power_mw.max() * store.sustain_h / store.efficiency
+        needed_mwh += store.battery.min_mwh
         short = int((self.level_mwh < needed_mwh).sum()) * (store.battery.gain_mw_hz > 0)
         # A power of 2, so that each band lies within one of a coarser ladder.
         span_mwh = min(needed_mwh, store.most_mwh) - store.least_mwh

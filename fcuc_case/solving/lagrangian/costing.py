@@ -77,7 +77,8 @@ def fill_curve(
     light = max(box[LEAST, MASS] - own[MASS], _TINY)
     heavy = max(box[MOST, MASS] - own[MASS], _TINY)
     low_mw = periods.low_mw[t, k]
-    high_mw = min(periods.high_mw[t, k], periods.rocof_limit_hz_s * heavy)
+    withstood_mw = max(periods.rocof_limit_hz_s * heavy - periods.withheld_mw[t], 0.0)
+    high_mw = min(periods.high_mw[t, k], withstood_mw)
     short_mw = max(low_mw - high_mw, 0.0)
     high_mw = max(high_mw, low_mw)
     origin_mw = estimate.intercept_mw + estimate.per_total * total_mw - own[LINE]

@@ -13,6 +13,7 @@ import numpy as np
 
 import cl_toolkit as cl
 from fcuc_case.arrays import Floats, Ints
+from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule
@@ -75,6 +76,7 @@ class Periods(NamedTuple):
     kind: Ints  # twins have the same
     estimate: Estimate
     rocof_limit_hz_s: float  # infinite if it is waived
+    withheld_mw: Floats  # what the converters' ratings take from their inertia at that limit
     covers_deficit: bool
 
 
@@ -121,6 +123,7 @@ def periods_of(bounds: OutageBounds) -> Periods:
     total = total_mw(problem)
     knots_mw, values_eur = problem.curves
     has_limit = Rule.ROCOF in problem.rules
+    withheld_mw = withstood_mw(island) - problem.withstood_mw
     return Periods(
         status=np.where(timetable.available, status, OFF).astype(np.int64, order="C"),
         low_mw=_plain(problem.output_mw.least),
@@ -140,6 +143,7 @@ def periods_of(bounds: OutageBounds) -> Periods:
         kind=kind,
         estimate=estimate,
         rocof_limit_hz_s=float(island.settings.rocof_limit_hz_s) if has_limit else np.inf,
+        withheld_mw=(withheld_mw * timetable.available).sum(axis=1),
         covers_deficit=Rule.OUTAGE_RESERVE in problem.rules,
     )
 

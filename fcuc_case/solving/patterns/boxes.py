@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.dynamics.outage import deficit_mw, rocof_margin_mw
+from fcuc_case.dynamics.outage import deficit_mw
 from fcuc_case.learning.features import FEATURES
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule, Span
 from fcuc_case.solving.patterns.dispatch import Costs, Estimates, dispatch
 from fcuc_case.solving.patterns.envelopes import Outages, envelopes, is_monotone
 from fcuc_case.solving.patterns.grid import Grid, online_of
-from fcuc_case.solving.patterns.lines import spinning_mw
 from fcuc_case.solving.patterns.ramps import reach_mw
+from fcuc_case.solving.patterns.ranges import Ranges
 from fcuc_case.solving.patterns.shifts import OpenOutages, Plane, Shift, cycling_batteries
 from fcuc_case.solving.patterns.slopes import slopes
 from fcuc_case.system.island import has_plant
@@ -86,9 +86,8 @@ class BoxPricer:
         self.rates = self._rates()
         # Then a box's bound takes many times the work, and is looser.
         self.is_rough = not is_monotone(self.rates)
-        self._set_ranges(outages, reach_mw(problem, grid))
-        self.possible = _keeps_duties(problem, grid, periods, counts)
-        self.possible &= (self.has_range | ~self.trips).all(axis=1)
+        self.ranges = Ranges(outages, periods, reach_mw(problem, grid), self.assets, self.counts)
+        self.possible = _keeps_duties(problem, grid, periods, counts) & self.ranges.possible
 
     def _stacked(self, planes: list[Plane]) -> Plane:
         """Join planes into one of shape (cases, columns, planes)."""
@@ -118,53 +117,14 @@ class BoxPricer:
         least, most = slopes(estimator.rule, directions.reshape(-1, len(estimator.features)))
         return Span(least.clip(max=0.0).reshape(shape), most.clip(min=0.0).reshape(shape))
 
-    def _set_ranges(self, outages: OpenOutages, reach_mw: Floats) -> None:
-        """Find each column's range of output, and what the known assets can supply together."""
-        problem = self.problem
-        periods = self.periods
-        high_mw = reach_mw[periods]
-        if Rule.ROCOF in problem.rules:
-            high_mw = np.minimum(high_mw, rocof_margin_mw(outages).origin)
-        self.low_mw = problem.output_mw.least[periods][:, self.assets]
-        self.high_mw = high_mw[:, self.assets]
-        self.share = problem.plant_share[periods]
-        by_plant_mw = self.high_mw[:, -1] / np.where(self.share > 0, self.share, np.nan)
-        self.low_mw[:, -1] = problem.renewables_mw.least[periods]
-        self.high_mw[:, -1] = np.fmin(problem.renewables_mw.most[periods], by_plant_mw)
-        self.has_range = self.low_mw <= self.high_mw + _SLACK_MW
-        np.maximum(self.low_mw, self.high_mw, out=self.high_mw)
-
-        def known_sum(per_asset: Floats) -> Floats:
-            return (outages.online * per_asset) @ outages.is_known
-
-        up_mw, down_mw = spinning_mw(problem)
-        self.demand_mw = problem.demand_mw[periods]
-        self.units_mw = Span(known_sum(problem.output_mw.least[periods]), known_sum(high_mw))
-        # What the units and the battery may supply, but for the battery's own floor and ceiling.
-        self.spinning_mw = Span(
-            least=known_sum(problem.swing_mw.least[periods]) + down_mw[periods],
-            most=known_sum(problem.swing_mw.most[periods]) - up_mw[periods],
-        )
-
     def boxes(self, cases: Ints, output_mw: Span, ceiling_mw: Span, floor_mw: Floats) -> Boxes:
         """Leave the renewables as free as the load, the RoCoF limit and the reserves do."""
-        demand_mw = self.demand_mw[cases]
-        most_output_mw = output_mw.most
-        for column in self.battery:
-            most_output_mw = np.minimum(most_output_mw, self.high_mw[cases, column])
-        least_supply_mw = np.maximum(
-            self.units_mw.least[cases] + output_mw.least, self.spinning_mw.least[cases] + floor_mw
-        )
-        most_supply_mw = np.minimum(
-            self.units_mw.most[cases] + most_output_mw,
-            self.spinning_mw.most[cases] + ceiling_mw.most,
-        )
-        least_used_mw = np.maximum(self.low_mw[cases, -1], demand_mw - most_supply_mw)
-        most_used_mw = np.minimum(self.high_mw[cases, -1], demand_mw - least_supply_mw)
+        output_mw = self.ranges.battery_mw(cases, output_mw)
+        used_mw = self.ranges.renewables_mw(cases, output_mw, Span(floor_mw, ceiling_mw.most))
         return Boxes(
             case=cases,
-            least_mw=np.column_stack([least_used_mw, output_mw.least, ceiling_mw.least]),
-            most_mw=np.column_stack([most_used_mw, most_output_mw, ceiling_mw.most]),
+            least_mw=np.column_stack([used_mw.least, output_mw.least, ceiling_mw.least]),
+            most_mw=np.column_stack([used_mw.most, output_mw.most, ceiling_mw.most]),
             floor_mw=floor_mw,
         )
 
@@ -206,7 +166,7 @@ class BoxPricer:
         else:
             estimates, at_most_renewables = envelopes(problem.estimator, outages)
             settled[rows[~at_most_renewables]] = False
-        demand_mw = self.demand_mw[boxes.case]
+        demand_mw = self.ranges.demand_mw[boxes.case]
         costs = self._costs(energy_eur_mwh)
         found = dispatch(counts, estimates, costs, demand_mw, demand_mw, problem.shape[1] + 1)
         if Rule.OUTAGE_RESERVE in problem.rules and not problem.corrective:
@@ -227,8 +187,9 @@ class BoxPricer:
         corner_mw = boxes.least_mw[rows]
         width_mw = width_mw[rows]
         trips = self.trips[cells]
-        low_mw = self.low_mw[cells]
-        high_mw = self.high_mw[cells]
+        low_mw = self.ranges.low_mw[cells]
+        high_mw = self.ranges.high_mw(boxes.case, boxes.least_mw[:, Shift.OUTPUT])[rows, columns]
+        high_mw = np.maximum(low_mw, high_mw)
         deficit = _picked(self.deficit, cells)
         features = _picked(self.features, cells)
         need_per_shift = deficit.per_shift[:, 0]
@@ -236,9 +197,11 @@ class BoxPricer:
             own = np.flatnonzero(columns == column)
             low_mw[own] = corner_mw[own, shift]
             high_mw[own] = low_mw[own] + width_mw[own, shift]
-            is_plant = shift is Shift.RENEWABLES
             # What is lost for each MW of the column's output.
-            loses = self.share[cells[0][own]] if is_plant else low_mw[own] >= 0
+            if shift is Shift.RENEWABLES:
+                loses = self.ranges.plant_share[cells[0][own]]
+            else:
+                loses = (low_mw[own] >= 0) / self.problem.machines[self.assets[column]]
             need_per_shift[own, shift] += deficit.per_lost[own, 0] * loses
             # The column's output is that shift, so its own estimate follows it exactly.
             features.per_lost[own] *= loses[:, None]
@@ -275,10 +238,11 @@ class BoxPricer:
         values_eur[-1] = 0.0
         for column in self.battery:
             battery = problem.island.batteries[self.assets[column] - problem.unit_count]
-            knots_mw[column] = np.r_[-knots_mw[column, -2], knots_mw[column, :-1]]
+            knots_mw[column] = np.r_[-battery.charge_mw - 1.0, knots_mw[column, :-1]]
             efficiency = battery.one_way_efficiency
             drawn_mw = np.maximum(knots_mw[column] / efficiency, knots_mw[column] * efficiency)
-            values_eur[column] = energy_eur_mwh * drawn_mw * problem.day.step_h
+            wear_eur_h = battery.wear_eur_mwh * knots_mw[column].clip(min=0.0)
+            values_eur[column] = (energy_eur_mwh * drawn_mw + wear_eur_h) * problem.day.step_h
         shed_eur_mw = problem.shed_eur_mw[self.assets]
         shed_eur_mw[-1] *= self.has_plant
         return Costs(knots_mw, values_eur, shed_eur_mw)

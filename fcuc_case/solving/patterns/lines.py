@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
-from fcuc_case.dynamics.outage import Arithmetic, OfPattern, rocof_margin_mw
+from fcuc_case.dynamics.outage import Arithmetic, OfPattern
 from fcuc_case.model.problem import Problem, Rule, Span
 from fcuc_case.system import fleet
 from fcuc_case.system.island import Island, has_plant
@@ -57,7 +57,7 @@ class PatternOutages:
     @cached_property
     def headroom_mw(self) -> Line:
         """The survivors' ceilings, less the total but for what is lost."""
-        ceilings_mw = fleet.surviving(self.online, self.problem.swing_mw.most[self.periods])
+        ceilings_mw = self.surviving(self.problem.swing_mw.most[self.periods]).origin
         return Line(ceilings_mw, per_lost=1.0, per_total=-1.0)
 
     @property
@@ -72,11 +72,11 @@ class PatternOutages:
 
     def surviving(self, per_asset: Floats) -> Line:
         """Sum over the survivors."""
-        return Line(fleet.surviving(self.online, per_asset))
+        return Line(self.problem.surviving(self.online, per_asset))
 
     def lost_over(self, per_asset: Floats, most: float) -> Line:
         """Divide the loss by such a sum. Where that is 0, the rule allows no loss."""
-        total = fleet.surviving(self.online, per_asset)
+        total = self.surviving(per_asset).origin
         return Line(per_lost=1 / np.where(total > 0, total, np.inf))
 
     def by_pattern(self, function: OfPattern, most: Line) -> Line:
@@ -88,7 +88,8 @@ class PatternOutages:
         least_mw = self.problem.output_mw.least[self.periods]
         most_mw = reach_mw[self.periods]
         if Rule.ROCOF in self.problem.rules:
-            most_mw = np.minimum(most_mw, rocof_margin_mw(self).origin)
+            withstood_mw = self.surviving(self.problem.withstood_mw[self.periods]).origin
+            most_mw = np.minimum(most_mw, withstood_mw)
         # Crossed limits are rounding: the screen has refused the patterns where they are not.
         return Span(least_mw, np.maximum(least_mw, most_mw))
 

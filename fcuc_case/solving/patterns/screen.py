@@ -8,7 +8,6 @@ import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.compiling import helper, patient_kernel
-from fcuc_case.dynamics.outage import withstood_mw
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.deadline import checkpoint
@@ -86,7 +85,7 @@ def _groups(problem: Problem, grid: Grid, allowance_mw: Floats) -> _Groups:
         high_mw=leading(problem.output_mw.most),
         floor_mw=leading(problem.swing_mw.least),
         ceiling_mw=leading(problem.swing_mw.most),
-        withstood_mw=leading(withstood_mw(problem.island)),
+        withstood_mw=leading(problem.withstood_mw),
         at_low_eur=leading(at_low_eur),
         allowance_mw=leading(allowance_mw),
         least_online=np.ascontiguousarray(problem.timetable.must_run[:, grid.leaders] * sizes),

@@ -58,6 +58,7 @@ class OpenOutages:
 
     def __init__(self, problem: Problem, periods: Ints, online: Bools) -> None:
         self.island: Island = problem.island
+        self.problem = problem
         self.online = online
         self.demand_mw = problem.demand_mw[periods, None]
         is_unit = fleet.by_asset(self.island, units=1.0)
@@ -71,14 +72,15 @@ class OpenOutages:
         ceiling_mw = problem.swing_mw.most[periods] * self.is_known
 
         # The survivors supply the load, less the renewables and less what the asset supplied.
+        tripped = cycles / problem.machines
         self.headroom_mw = Plane(
-            origin=fleet.surviving(online, ceiling_mw) - self.demand_mw,
+            origin=problem.surviving(online, ceiling_mw) - self.demand_mw,
             per_lost=is_unit,
-            per_shift=_per_shift(renewables=1.0, output=cycles, ceiling=1 - cycles),
+            per_shift=_per_shift(renewables=1.0, output=tripped, ceiling=1 - tripped),
         )
         self.storage_headroom_mw = Plane(
-            origin=fleet.surviving(online, ceiling_mw * is_battery),
-            per_shift=_per_shift(renewables=0.0, output=cycles - 1, ceiling=1 - cycles),
+            origin=problem.surviving(online, ceiling_mw * is_battery),
+            per_shift=_per_shift(renewables=0.0, output=tripped - 1, ceiling=1 - tripped),
         )
 
     def own(self, per_asset: Floats) -> Floats:
@@ -87,7 +89,7 @@ class OpenOutages:
 
     def surviving(self, per_asset: Floats) -> Plane:
         """Sum over the survivors."""
-        return Plane(fleet.surviving(self.online, per_asset))
+        return Plane(self.problem.surviving(self.online, per_asset))
 
     def lost_over(self, per_asset: Floats, most: float) -> Plane:
         """Divide the loss by such a sum. Where that is 0, the rule allows no loss."""

@@ -21,11 +21,12 @@ _EXACT = {
     Rule.SPINNING_UP,
     Rule.SPINNING_DOWN,
     Rule.START_STEPS,
+    Rule.MACHINES,
 }
 # It leaves these out, so its cost is a bound, and a MILP finishes where they bind.
 _RELAXED = {Rule.RAMPS, Rule.EXTENSION}
 _ENERGY = {Rule.INITIAL_ENERGY, Rule.FINAL_ENERGY}
-_ON_LADDER = {Rule.CYCLING, Rule.CURTAILED_PLANT, *_ENERGY}
+_ON_LADDER = {Rule.CYCLING, Rule.CHARGE_TRIP, Rule.CURTAILED_PLANT, *_ENERGY}
 # Patterns times periods. Each is priced about ten times at first, and takes 2 kB meanwhile.
 _MOST_LADDER_CELLS = 2**13 * 25
 # Periods times assets that a solver proves in seconds.

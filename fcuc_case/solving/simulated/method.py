@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcuc_case.arrays import Floats
+from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics.labels import simulated_shedding
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Plan
 from fcuc_case.solving.points import points_of
-from fcuc_case.solving.simulated.periods import Periods, running_eur
+from fcuc_case.solving.simulated.periods import Dispatches, Periods, running_eur, wear_eur
 from fcuc_case.solving.simulated.planner import Planner, all_starts_eur
 from fcuc_case.solving.simulated.polish import COARSE, FINE
 from fcuc_case.solving.simulated.ramps import nearest_within_ramps
@@ -36,7 +36,7 @@ class Judged:
     plan: Plan
     operation_eur: float
     shed_mw: Floats  # (periods, assets)
-    offered: bool  # False if the relays fail the criterion in some outage
+    holds: Bools  # whether each outage keeps the frequency criterion
 
     @property
     def total_mw(self) -> float:
@@ -61,8 +61,13 @@ class Loop:
 
     @property
     def offered(self) -> list[Judged]:
-        """The plans that may be returned."""
-        return [judged for judged in self.judged if judged.offered]
+        """The plans that may be returned: those in which every outage keeps the criterion.
+
+        If there is none under optimal shedding, those that fail least are, and they say so.
+        """
+        failures = [int((~judged.holds).sum()) for judged in self.judged]
+        allowed = 0 if self.by_relays else min(failures, default=0)
+        return [one for one, count in zip(self.judged, failures, strict=True) if count == allowed]
 
     def judge(self, plan: Plan) -> Judged:
         """Simulate a plan that keeps every rule, on the island itself, and keep it."""
@@ -71,11 +76,12 @@ class Loop:
         points = points_of(problem.island, problem.day, plan.online, dispatch_mw)
         shedding = simulated_shedding(problem.island, points)
         operation_eur = running_eur(problem, plan.online, dispatch_mw).sum()
+        operation_eur += wear_eur(problem, dispatch_mw)
         judged = Judged(
             plan=Plan(plan.online, dispatch_mw),
             operation_eur=float(operation_eur + all_starts_eur(problem, plan.online)),
             shed_mw=shedding.shed_mw,
-            offered=bool(shedding.holds.all()) or not self.by_relays,
+            holds=shedding.holds,
         )
         self.judged.append(judged)
         self.on_judged()
@@ -87,9 +93,8 @@ class Loop:
         day = Periods(self.problem, plan, strengths)
         given = day.of_plan(plan)
         rows = nearest_within_ramps(day, given) if Rule.RAMPS in self.problem.rules else given
-        if rows is None:
+        if rows is None or not self._judge_rows(day, rows):
             return
-        self.judge(day.as_plan(rows))
         for planner in self.planners:
             if np.array_equal(planner.day.battery_mw, day.battery_mw):
                 planner.add(rows)
@@ -112,18 +117,24 @@ class Loop:
         among = self.offered if among is None else among
         return min(among, key=lambda judged: judged.cost_eur(shed_eur_mw), default=None)
 
+    def _judge_rows(self, day: Periods, rows: Dispatches) -> Judged | None:
+        """Judge a row for each period, unless one breaks a rule."""
+        if day.lacks_room(rows.periods, rows.online, rows.outputs_mw).any():
+            return None
+        return self.judge(day.as_plan(rows))
+
     def _search_with(
         self, planner: Planner, shed_eur_mw: Floats, depth: Depth, effort: Effort
     ) -> None:
         exploring = effort.part(_EXPLORING_SHARE)
         rows = None
         for rows in planner.explore(shed_eur_mw, depth, exploring):
-            self.judge(planner.day.as_plan(rows))
+            self._judge_rows(planner.day, rows)
         self.cut_short |= exploring.left_s() <= 0
         if rows is None or depth == QUICK:
             return
         for steps in (FINE,) if self.by_relays else (COARSE, FINE):
             if effort.left_s() > 0:
                 rows = planner.polished(rows, shed_eur_mw, steps, effort)
-                self.judge(planner.day.as_plan(rows))
+                self._judge_rows(planner.day, rows)
         self.cut_short |= effort.left_s() <= 0

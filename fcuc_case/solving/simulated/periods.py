@@ -14,11 +14,11 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.dynamics.labels import simulated_shedding, stressed_island
-from fcuc_case.dynamics.outage import withstood_mw
-from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw
-from fcuc_case.model.problem import Problem, Span
+from fcuc_case.dynamics.outage import inertial_fall_mw, inertial_rise_mw
+from fcuc_case.dynamics.points import OperatingPoints, ceilings_mw, floors_mw
+from fcuc_case.model.problem import Problem, Rule, Span
 from fcuc_case.solving.outcome import Effort, Plan
-from fcuc_case.solving.points import points_of, stored_mwh
+from fcuc_case.solving.points import points_of
 from fcuc_case.system import fleet
 from fcuc_case.system.island import has_plant
 
@@ -39,7 +39,7 @@ class Dispatches:
     outputs_mw: Floats  # (rows, units + 1)
     running_eur: Floats
     shed_mw: Floats  # (rows, assets)
-    failure_eur: Floats  # a penalty for each outage in which the relays fail the criterion
+    failure_eur: Floats  # a penalty for each outage that breaks the criterion
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -78,17 +78,23 @@ class Periods:
         self.total_mw = problem.demand_mw - self.battery_mw.sum(axis=1)
         points = points_of(island, problem.day, plan.online, plan.dispatch_mw)
         self.ceiling_mw = ceilings_mw(island, points)
+        self.floor_mw = floors_mw(island, points)
+        self.rise_mw = inertial_rise_mw(island, plan.dispatch_mw, problem.peak_mw)
+        self.fall_mw = inertial_fall_mw(island, plan.dispatch_mw, problem.peak_mw)
+        self.answers = ~fleet.is_ungoverned(island)[self.units]
 
-        levels_mwh = stored_mwh(island, problem.day.step_h, plan.dispatch_mw)
-        fullest_mwh = np.maximum(levels_mwh[:-1], levels_mwh[1:])
-        power_mw = problem.timetable.p_max_mw[:, self.batteries]
-        floor_mw = fleet.battery_floor_mw(island, power_mw, self.battery_mw, fullest_mwh)
         connected = problem.timetable.available[:, self.batteries]
-        rise_mw = (self.ceiling_mw[:, self.batteries] - self.battery_mw) * connected
-        fall_mw = (self.battery_mw - floor_mw) * connected
+        up_mw = (self.ceiling_mw[:, self.batteries] - self.battery_mw) * connected
+        down_mw = (self.battery_mw - self.floor_mw[:, self.batteries]) * connected
         # The spinning reserves that are left to the units.
-        self.up_mw = problem.timetable.reserve_up_mw - rise_mw.sum(axis=1)
-        self.down_mw = problem.timetable.reserve_down_mw - fall_mw.sum(axis=1)
+        self.up_mw = problem.timetable.reserve_up_mw - up_mw.sum(axis=1)
+        self.down_mw = problem.timetable.reserve_down_mw - down_mw.sum(axis=1)
+        # The largest trip of a charge that is left to the units and the renewables.
+        machines = problem.machines[self.batteries]
+        self.tripped_mw = self.battery_mw / machines
+        surplus_mw = -self.tripped_mw - fleet.surviving(connected, down_mw, machines)
+        self.surplus_mw = surplus_mw.max(axis=1, initial=0.0)
+        self.backoff_mw = fleet.renewables_backoff_mw(island)
 
         # Far more than a period can cost to run, or to start for.
         starts_eur = island.column("start_cold_eur").sum()
@@ -102,15 +108,15 @@ class Periods:
                 return
             yield slice(start, start + size)
 
-    def bearable_mw(self, online: Bools) -> Floats:
+    def bearable_mw(self, periods: Ints, online: Bools) -> Floats:
         """Return the loss of each asset that keeps the RoCoF within its limit."""
-        return fleet.surviving(online, withstood_mw(self.problem.island))
+        return self.problem.surviving(online, self.rise_mw[periods])
 
     def limits(self, periods: Ints, online: Bools) -> Span:
         """Return the limits of the outputs under every rule of a single period."""
         problem = self.problem
         running = online[:, self.units]
-        bearable_mw = self.bearable_mw(online)
+        bearable_mw = self.bearable_mw(periods, online)
         least_mw = problem.output_mw.least[periods, self.units] * running
         rated_mw = problem.output_mw.most[periods, self.units] * running
         most_mw = np.minimum(rated_mw, bearable_mw[:, self.units])
@@ -121,6 +127,9 @@ class Periods:
         fewest_mw = np.maximum(fewest_mw, problem.renewables_mw.least[periods])
         fullest_mw = total_mw - (least_mw.sum(axis=1) + self.down_mw[periods])
         fullest_mw = np.minimum(fullest_mw, problem.renewables_mw.most[periods])
+        after_trip_mw = total_mw - least_mw.sum(axis=1) - self.surplus_mw[periods]
+        by_surplus_mw = np.where(after_trip_mw < -SLACK_MW, -1.0, after_trip_mw + self.backoff_mw)
+        fullest_mw = np.minimum(fullest_mw, by_surplus_mw)
         share = problem.plant_share[periods]
         by_plant_mw = bearable_mw[:, -1] / np.where(share > 0, share, 1.0)
         fullest_mw = np.minimum(fullest_mw, np.where(share > 0, by_plant_mw, np.inf))
@@ -130,13 +139,27 @@ class Periods:
         """Tell which commitments have a dispatch."""
         least_mw, most_mw = self.limits(periods, online)
         total_mw = self.total_mw[periods]
-        bearable_mw = self.bearable_mw(online)[:, self.batteries]
+        rise_mw = self.bearable_mw(periods, online)[:, self.batteries]
+        fall_mw = self.problem.surviving(online, self.fall_mw[periods])[:, self.batteries]
         return (
             (least_mw <= most_mw + SLACK_MW).all(axis=1)
             & (least_mw.sum(axis=1) <= total_mw + SLACK_MW)
             & (most_mw.sum(axis=1) >= total_mw - SLACK_MW)
-            & (self.battery_mw[periods] <= bearable_mw + SLACK_MW).all(axis=1)
+            & (self.tripped_mw[periods] <= rise_mw + SLACK_MW).all(axis=1)
+            & (-self.tripped_mw[periods] <= fall_mw + SLACK_MW).all(axis=1)
         )
+
+    def lacks_room(self, periods: Ints, online: Bools, outputs_mw: Floats) -> Bools:
+        """Tell which dispatches keep the `limits` only by the room of units with no governor."""
+        if Rule.UNGOVERNED not in self.problem.rules:
+            return np.zeros(len(periods), dtype=bool)
+        least_mw, most_mw = (mw[periods, self.units] for mw in self.problem.output_mw)
+        answering = online[:, self.units] & self.answers
+        up_mw = (answering * (most_mw - outputs_mw[:, self.units])).sum(axis=1)
+        down_mw = (answering * (outputs_mw[:, self.units] - least_mw)).sum(axis=1)
+        surplus_mw = self.surplus_mw[periods] - np.minimum(self.backoff_mw, outputs_mw[:, -1])
+        wanted_down_mw = np.maximum(self.down_mw[periods], surplus_mw)
+        return (up_mw < self.up_mw[periods] - SLACK_MW) | (down_mw < wanted_down_mw - SLACK_MW)
 
     def running_eur(self, online: Bools, outputs_mw: Floats) -> Floats:
         """Return what each dispatch costs to run."""
@@ -155,10 +178,12 @@ class Periods:
         ceiling_mw = self.ceiling_mw[periods]
         if has_plant(self.problem.island):
             ceiling_mw[:, -1] = dispatch_mw[:, -1]
-        points = OperatingPoints(online, dispatch_mw, self.problem.demand_mw[periods], ceiling_mw)
+        limits_mw = ceiling_mw, self.floor_mw[periods], self.problem.peak_mw[periods]
+        points = OperatingPoints(online, dispatch_mw, self.problem.demand_mw[periods], *limits_mw)
         runs = [simulated_shedding(one, points, relay_step_s=_RELAY_STEP_S) for one in self.fleets]
-        # Optimal shedding that cannot save an outage has its price already: the whole demand.
-        failures = sum((~run.holds).sum(axis=1) for run in runs) * self.by_relays
+        failures = sum((~run.holds).sum(axis=1) for run in runs)
+        # A broken rule is worse than the failure of every outage.
+        failures += self.lacks_room(periods, online, outputs_mw) * len(runs) * online.shape[1]
         return Dispatches(
             periods=periods,
             online=online,
@@ -186,3 +211,10 @@ def running_eur(problem: Problem, online: Bools, outputs_mw: Floats) -> Floats:
     for k in range(problem.unit_count):
         cost_eur += online[:, k] * np.interp(outputs_mw[:, k], knots_mw[k], values_eur[k])
     return cost_eur
+
+
+def wear_eur(problem: Problem, dispatch_mw: Floats) -> float:
+    """Return what a day's discharges cost in wear."""
+    discharge_mw = dispatch_mw[:, fleet.battery_columns(problem.island)].clip(min=0.0)
+    eur_mwh = fleet.of_batteries(problem.island, "wear_eur_mwh")
+    return float(discharge_mw.sum(axis=0) @ eur_mwh) * problem.day.step_h

@@ -52,7 +52,7 @@ def _narrowed(day: Periods, rows: Dispatches, around: _Around) -> Span:
 def _lacks_reserve(day: Periods, rows: Dispatches) -> Bools:
     output_mw = rows.outputs_mw[:, day.units]
     reach_mw = _around(day, rows.online[:, day.units], output_mw).reach_mw
-    return (reach_mw - output_mw).sum(axis=1) < day.up_mw - SLACK_MW
+    return (reach_mw - output_mw) @ day.answers < day.up_mw - SLACK_MW
 
 
 def keeps_ramps(day: Periods, rows: Dispatches) -> bool:
@@ -87,7 +87,7 @@ def _nearest(day: Periods, wanted: Dispatches, limits: Span, reach_mw: Floats) -
     distance = sparse.eye(size, 3 * size, k=size, format="csr")
     reach = sparse.eye(size, 3 * size, k=2 * size, format="csr")
     by_period = sparse.kron(sparse.eye(periods), np.ones((1, columns)))
-    of_units = sparse.kron(sparse.eye(periods), np.r_[np.ones(columns - 1), 0.0][None])
+    of_units = sparse.kron(sparse.eye(periods), np.r_[day.answers, 0.0][None])
 
     online = wanted.online[:, day.units]
     period, unit = np.nonzero(online[:-1] & online[1:])

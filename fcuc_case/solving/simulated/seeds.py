@@ -85,7 +85,7 @@ def _under_caps(day: Periods, periods: Ints, online: Bools, limits: Span) -> lis
     """Dispatch in merit order under each cap on the RoCoF."""
     least_mw, most_mw = limits
     total_mw = day.total_mw[periods]
-    bearable_mw = day.bearable_mw(online)[:, day.units]
+    bearable_mw = day.bearable_mw(periods, online)[:, day.units]
 
     def under(cap: Floats) -> Span:
         """Hold each unit's outage to a share of the RoCoF limit."""

@@ -24,7 +24,7 @@ class Survivors:
                 continue
             up = ceiling_mw[k] - dispatch_mw[k]
             if k >= len(island.units):
-                self.mass += 2 * asset.inertia_mws / s.nominal_hz
+                self.mass += 2 * asset.inertia_mws / s.nominal_hz  # so give it peak_mw to spare
                 down = -asset.power_mw - dispatch_mw[k]
                 self.parts.append((battery, asset, asset.gain_mw_hz, down, up))
             else:

@@ -70,7 +70,7 @@ def test_the_limit_matters_only_once_it_is_reached():
         ({}, 0.0, 3.0),
         ({}, -2.0, 1.0),
         ({}, 2.5, 3.0),
-        ({"deadband_hz": 0.6, "gain_mw_hz": 1.5, "inertia_mws": 20}, 0.0, 3.0),
+        ({"deadband_hz": 0.6, "gain_mw_hz": 1.5, "inertia_mws": 20, "peak_mw": 9}, 0.0, 3.0),
         ({"response_s": 6.0}, -1.0, 3.0),
         ({"response_s": 0.001, "gain_mw_hz": 5000, "deadband_hz": 0.2}, 0.0, 3.0),
     ],
@@ -114,7 +114,8 @@ def test_an_idle_unit_may_be_all_that_forms_the_grid(island, shedding, inertia_m
     points = fc.OperatingPoints([[True, True]], [[0.0, -1.0]], [7.0])
     found = simulated_shedding(with_shedding(small, shedding), points)
     assert found.shed_mw.tolist() == [[shed_mw, 0.0]]
-    assert found.holds.tolist() == [[shed_mw == 0, True]]
+    # The idle unit has no room to make for the charge, should that trip.
+    assert found.holds.tolist() == [[shed_mw == 0, False]]
 
 
 def test_shedding_that_comes_too_late_does_not_hold():

@@ -226,7 +226,7 @@ def doubts(estimator: Estimator, island: Island, outages: pd.DataFrame) -> list[
         if np.any((values < low - margin) | (values > high + margin)):
             found.append(
                 f"The estimator {estimator.name} is used outside its training range of {name}, "
-                f"{low:.3g} to {high:.3g}. Trust the simulated UFLS, or fit it on these profiles."
+                f"{low:.3g} to {high:.3g}. Trust the simulated UFLS, or use --estimator simulator."
             )
     return found
 

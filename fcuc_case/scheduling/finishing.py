@@ -53,6 +53,11 @@ def finish(task: Task, solved: Solved) -> tuple[Schedule, str]:
     objective_eur = checked.operation_cost_eur + checked.ufls_cost_eur + found.plan.extension_eur
     proven = relative_gap(objective_eur, found.bound_eur) <= task.options.gap + 1e-8
     learned = None if task.simulate else problem.estimator
+    warnings = doubts(learned, island, outages) if learned else []
+    failures = failed_outages(task, shedding.holds)
+    by_relays = island.settings.shedding == "relays"
+    if failures and not by_relays:
+        warnings.append(_insecurity(task, failures))
     schedule = Schedule(
         island=island,
         case=task.case,
@@ -68,16 +73,25 @@ def finish(task: Task, solved: Solved) -> tuple[Schedule, str]:
         method=solved.method,
         solver="none" if solved.method in ("patterns", SIMULATOR) else task.options.solver,
         solve_seconds=solved.seconds,
-        warnings=tuple(doubts(learned, island, outages)) if learned else (),
+        warnings=tuple(warnings),
         _points=points,
         _estimated_mw=shedding.shed_mw if task.simulate else _estimates_mw(task, online, outages),
         _simulated_mw=shedding.shed_mw,
     )
-    by_relays = island.settings.shedding == "relays"
-    return schedule, relay_failures(task, shedding.holds) if by_relays else ""
+    return schedule, failures if by_relays else ""
 
 
-def relay_failures(task: Task, holds: Bools) -> str:
+def _insecurity(task: Task, failures: str) -> str:
+    cure = "For a schedule that holds, use --estimator simulator in Case III."
+    if task.simulate and task.counts_shedding:
+        cure = "The search found none that holds: add inertia or storage, or shed load sooner."
+    return (
+        f"The Case {task.case} schedule of {task.problem.day.name} is not secure: even with "
+        f"optimal shedding, the frequency breaks its criterion after {failures}. {cure}"
+    )
+
+
+def failed_outages(task: Task, holds: Bools) -> str:
     """Name the outages that fail the criterion; nothing if all hold."""
     names = task.problem.names
     failed = [f"{names[k]} in period {t + 1}" for t, k in np.argwhere(~holds)]

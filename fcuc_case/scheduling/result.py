@@ -77,7 +77,7 @@ class Schedule:
     solve_seconds : float
         Building and solving, without compiling, and without the result's audit and simulation.
     warnings : tuple of str
-        Reasons to doubt the estimates.
+        Reasons to doubt the estimates, and the outages that break the frequency criterion.
     """
 
     island: Island = field(repr=False)

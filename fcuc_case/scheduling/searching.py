@@ -12,7 +12,7 @@ from fcuc_case.dynamics.labels import simulated_shedding
 from fcuc_case.errors import InfeasibleError, InputError, SolverError
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.scheduling.diagnosis import explain
-from fcuc_case.scheduling.finishing import Solved, finish, relay_failures
+from fcuc_case.scheduling.finishing import Solved, failed_outages, finish
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.task import CASE_I_CAP, SIMULATOR, Task, effort_of
 from fcuc_case.solving.methods import solve
@@ -31,6 +31,8 @@ _START_SHARE = 0.4
 _BOUND_SHARE = 0.25
 # A cap's last bound needs its multiplier, so the search leaves it this much.
 _LAST_BOUND_SHARE = 0.15
+# Shares of the charging power to try in turn. With none at all, no charge can trip.
+_CHARGE_SHARES = (1 / 2, 1 / 4, 0.0)
 
 
 def search_day(task: Task, effort: Effort, start: Plan | None = None) -> Schedule:
@@ -50,6 +52,7 @@ def search_prices(task: Task, prices_eur_mw: Sequence[float]) -> list[Schedule]:
     is_quick = tries_every_commitment(run.problem) and not run.problem.may_curtail
     bounded = prices if is_quick else sorted({prices[0], prices[-1]})
     bounds_eur = np.interp(prices, bounded, [run.deficit_bound(p, effort) for p in bounded])
+    run.start_with_less_charge(effort.part(_START_SHARE))
     for done, price in enumerate(prices):
         run.loop.search(price * run.chance, QUICK, effort.part(1 / (len(prices) - done)))
     schedules = []
@@ -131,6 +134,20 @@ class _Run:
         in_full = not self.has_cap and not self.price_eur_mw
         self.bound_eur = self.deficit_bound(self.price_eur_mw, effort, with_ramps=in_full)
 
+    def start_with_less_charge(self, effort: Effort) -> None:
+        """Take in schedules that charge ever more slowly, until the trip of a charge holds.
+
+        The search keeps each start's storage as it is, so it could only answer with more units.
+        """
+        island = self.problem.island
+        for share in _CHARGE_SHARES:
+            if not self.loop.charge_runs_away:
+                return
+            gentler = [replace(one, charge_mw=share * one.charge_mw) for one in island.batteries]
+            problem = replace(self.problem, island=replace(island, batteries=tuple(gentler)))
+            stage = effort.part(1 / 2).subproblem()
+            self._heed(solve_relaxed(problem.without(Rule.RAMPS), self.price_eur_mw, stage))
+
     def search_at_price(self, effort: Effort) -> None:
         """Minimise the operation cost plus the priced shedding."""
         self.loop.search(self.shed_eur_mw, THOROUGH, effort)
@@ -207,7 +224,7 @@ class _Run:
             )
         plan = self.loop.judged[-1].plan
         points = points_of(self.task.island, self.problem.day, plan.online, plan.dispatch_mw)
-        failures = relay_failures(self.task, simulated_shedding(self.task.island, points).holds)
+        failures = failed_outages(self.task, simulated_shedding(self.task.island, points).holds)
         return (
             f"The search found no schedule for {name} in which the relays keep the frequency "
             f"criterion. In the best, they fail after {failures}. Give the stages more load, "
@@ -221,11 +238,13 @@ _CAP_IS_GIVEN = Condition[_Run](lambda run: run.cap_mw is not None, "the cap is 
 _NO_START = Condition[_Run](lambda run: not run.task.estimator, "no estimator gives a start")
 _NO_INCUMBENT = Condition[_Run](lambda run: not run.best.plan, "no schedule keeps the cap")
 _NO_OUTAGES = Condition[_Run](lambda run: not run.chance.any(), "no outage has a chance")
+_CHARGE_HOLDS = Condition[_Run](lambda run: not run.loop.charge_runs_away, "no charge runs away")
 
 _STAGES = (
     Stage("Case I", _Run.cap_from_case_i, ALL, [_NO_CAP, _CAP_IS_GIVEN], _START_SHARE),
     Stage("learned start", _Run.start_from_estimator, ALL, [_NO_START], _START_SHARE),
     Stage("deficit bound", _Run.bound_by_deficit, ALL),
+    Stage("slower charging", _Run.start_with_less_charge, ALL, [_CHARGE_HOLDS], _START_SHARE),
     Stage("simulator search", _Run.search_at_price, BY_SIMULATOR, [_HAS_CAP]),
     Stage("capped search", _Run.search_within_cap, BY_SIMULATOR, [_NO_CAP], 1 - _LAST_BOUND_SHARE),
     Stage("capped bound", _Run.bound_within_cap, ALL, [_NO_CAP, _NO_INCUMBENT, _NO_OUTAGES], 1 / 2),

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from fcuc_case.errors import InputError
-from fcuc_case.model.problem import Problem
+from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.grid import whole_grid
 from fcuc_case.solving.pipeline import log, log_problem, run_stages
@@ -47,7 +47,9 @@ def choose_method(problem: Problem, method: str, seconds: float = math.inf) -> s
         return "milp" if _why_not_patterns(problem, seconds) else "patterns"
     reason = None
     if method == "patterns":
-        reason = search_refusal(problem)
+        reason = search_refusal(problem.without(Rule.UNGOVERNED))
+        if not reason and Rule.UNGOVERNED in problem.rules:
+            return "milp"  # a program that names this method for such a fleet must keep working
     if method == "printed":
         from fcuc_case.model.printed import printed_refusal
 

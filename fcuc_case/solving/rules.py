@@ -30,11 +30,13 @@ BY_COUNTS = frozenset(
         Rule.CYCLING,
         Rule.INITIAL_ENERGY,
         Rule.FINAL_ENERGY,
+        Rule.MACHINES,
+        Rule.UNGOVERNED,
     }
 )
 
 # The simulator's search moves outputs under these, and keeps the storage's schedule as it is.
-BY_SIMULATOR = WITH_STORAGE - EXTENSION
+BY_SIMULATOR = WITH_STORAGE - EXTENSION | {Rule.UNGOVERNED}
 
 
 def search_refusal(problem: Problem) -> str | None:

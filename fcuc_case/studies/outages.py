@@ -25,8 +25,9 @@ class Simulation:
     outages : pandas.DataFrame
         A row for each ``shedding`` (``optimal`` or ``relays``), ``period`` and ``unit``, with
         ``lost_mw``, ``rocof_hz_s``, ``nadir_hz``, ``time_under_threshold_s``, ``shed_mw``, the
-        names of the ``stages_tripped``, and ``violation``: which of ``floor``, ``time`` and
-        ``steady state`` the frequency breaks, or nothing.
+        names of the ``stages_tripped``, and ``violation``: which of ``floor``, ``time``,
+        ``steady state`` and ``ceiling`` the frequency breaks, or nothing. The trip of a charge has
+        a ``lost_charge_mw``. ``peak_hz`` is judged after that alone, and not after load is shed.
     traces_hz : pandas.DataFrame
         The frequency over the first 30 s, a column for each row of ``outages``. A trace ends
         where the system collapses.
@@ -53,11 +54,12 @@ class Simulation:
             under_threshold=("under", "sum"),
             longest_under_s=("time_under_threshold_s", "max"),
             violations=("violates", "sum"),
+            highest_peak_hz=("peak_hz", "max"),
         )
 
 
 def simulate(schedule: Schedule, relays: Sequence[RelayStage] | None = None) -> Simulation:
-    """Simulate the loss of each online unit in each period of a schedule.
+    """Simulate the loss of each online unit, store and largest plant in each period of a schedule.
 
     Parameters
     ----------

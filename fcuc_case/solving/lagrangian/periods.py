@@ -85,6 +85,8 @@ def holds_estimator(problem: Problem) -> bool:
     estimator = problem.estimator
     if estimator is None:
         return True
+    if Rule.MACHINES in problem.rules:  # the sums would leave out the whole of a store that trips
+        return False
     rule = estimator.rule
     is_tobit = isinstance(rule, cl.TobitConstraint) and rule.lower == 0 and rule.upper is None
     if estimator.preventive or not is_tobit or not set(estimator.features) <= _LINEAR_FEATURES:

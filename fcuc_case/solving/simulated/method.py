@@ -57,17 +57,24 @@ class Loop:
         self.by_relays = problem.island.settings.shedding == "relays"
         self.judged: list[Judged] = []
         self.planners: list[Planner] = []
+        self.has_searched = False
         self.cut_short = False  # by the time limit
 
     @property
     def offered(self) -> list[Judged]:
         """The plans that may be returned: those in which every outage keeps the criterion.
 
-        If there is none under optimal shedding, those that fail least are, and they say so.
+        If a search finds none under optimal shedding, those that fail least are, and say so.
         """
         failures = [int((~judged.holds).sum()) for judged in self.judged]
-        allowed = 0 if self.by_relays else min(failures, default=0)
+        allowed = min(failures, default=0) if self.has_searched and not self.by_relays else 0
         return [one for one, count in zip(self.judged, failures, strict=True) if count == allowed]
+
+    @property
+    def charge_runs_away(self) -> bool:
+        """Whether the trip of a charge breaks the criterion in the last plan that was judged."""
+        last = self.judged[-1]
+        return bool((~last.holds & (last.plan.dispatch_mw < 0)).any())
 
     def judge(self, plan: Plan) -> Judged:
         """Simulate a plan that keeps every rule, on the island itself, and keep it."""
@@ -106,6 +113,7 @@ class Loop:
         for done, planner in enumerate(self.planners):
             share = effort.part(1 / (len(self.planners) - done))
             self._search_with(planner, shed_eur_mw, depth, share)
+        self.has_searched = True
         if not self.offered and self.judged and effort.left_s() > 0:
             # What fails on the weaker fleet in every dispatch may still hold on the real one.
             self.planners.clear()

@@ -44,8 +44,9 @@ class States(NamedTuple):
 
 
 class Log(NamedTuple):
-    """What `follow` fills, with a row for each online asset of each point, in order."""
+    """What `follow` fills, with a row for each asset that `trips` marks, in order."""
 
+    trips: Bools  # a row a point, and a column an asset
     outcomes: Records
     opens_s: Floats  # a column a stage; infinite where it does not trip
     falls_hz: Floats  # a column for each of sample_steps
@@ -492,7 +493,7 @@ def follow(sfr: Sfr, fleet: Responders, states: States, stages: Records, log: Lo
     row = 0
     for point in range(len(states.demand_mw)):
         for asset in range(len(states.mass_mws_hz)):
-            if not states.online[point, asset]:
+            if not log.trips[point, asset]:
                 continue
             trip = _trip(sfr, fleet, states, point, asset)
             for k in range(len(stages)):

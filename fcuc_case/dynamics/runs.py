@@ -55,16 +55,22 @@ def follow_outages(
     points: OperatingPoints,
     planned_mw: Floats | None = None,
     times_s: Floats | None = None,
+    trips: Bools | None = None,
 ) -> kernels.Log:
-    """Simulate each outage under planned shedding, or else the relays. Trace it at ``times_s``."""
-    outages = int(points.online.sum())
+    """Simulate each outage under planned shedding, or else the relays. Trace it at ``times_s``.
+
+    ``trips`` marks the online assets whose outage is wanted. By default that is all of them.
+    """
+    trips = points.online.copy() if trips is None else trips
+    outages = int(trips.sum())
     outcomes = np.zeros(outages, dtype=OUTCOME)
     stages = relay_stages(island)
     if planned_mw is not None:
-        outcomes["shed_mw"] = planned_mw[points.online]
+        outcomes["shed_mw"] = planned_mw[trips]
         stages = stages[:0]
     times_s = np.empty(0) if times_s is None else times_s
     log = kernels.Log(
+        trips=trips,
         outcomes=outcomes,
         opens_s=np.empty((outages, len(stages))),
         falls_hz=np.tile(np.where(times_s > 0, np.nan, 0.0), (outages, 1)),

@@ -17,7 +17,7 @@ from fcuc_case.reading.tables.pglib import read_pglib
 from fcuc_case.reading.tables.plausibility import doubt_the_implausible
 from fcuc_case.reading.tables.profiles import Profiles, read_profiles
 from fcuc_case.storage.files import PathLike
-from fcuc_case.system import asset_rules
+from fcuc_case.system import asset_rules, rules
 from fcuc_case.system.island import Battery, Day, Island, RelayStage, Unit
 from fcuc_case.system.synthetic import synthetic_profiles
 
@@ -66,7 +66,7 @@ def load_island(
     decimal : {".", ","}, optional
         The decimal mark of a table whose numbers do not show it, as ``1.234`` does not.
     date_order : {"dmy", "mdy", "ymd"}, optional
-        The order in dates that do not show it, as ``03/04/2025`` does not.
+        The order in dates such as ``03/04/2025``. A date that does not fit it is a fault.
 
     Returns
     -------
@@ -110,9 +110,7 @@ def read_island(
     named = {key: given.pop(key, None) for key in (*TABLES, "pglib")}
     if unknown := given.keys() - {"gaps", "decimal", "date_order"}:
         raise TypeError(f"load_island has no argument named {min(unknown)!r}.")
-    arguments = _arguments(report, **given)
-    file = SettingsFile(report) if config is None else read_settings(config, report)
-    file.arguments = arguments
+    file = _open_settings(config, report, **given)
     if shedding is not None:
         for _, problem in asset_rules.operation_problems({"shedding": shedding}):
             report.fault("--shedding", problem)
@@ -205,7 +203,8 @@ def _sources(
 ) -> dict[str, str]:
     sources = dict(_BUILT_IN)
     for key, found in files.items():
-        sources[key] = " and ".join(Path(path).name for path, _ in found)
+        names = [Path(path).name for path, _ in found]
+        sources[key] = " and ".join(names) if len(names) <= 3 else rules.listing(names, 3)
     if config is not None:
         sources["settings"] = Path(config).name
     if "profiles" in files and any(day.synthetic for day in days):
@@ -222,22 +221,20 @@ def load_relays(
 ) -> tuple[RelayStage, ...] | None:
     """Read only the relay scheme, for an island that is already known; None if none is named."""
     report = Report()
-    arguments = _arguments(report, decimal=decimal)
-    file = SettingsFile(report) if config is None else read_settings(config, report)
-    file.arguments = arguments
+    file = _open_settings(config, report, decimal=decimal)
     relays = _read_relays(file.sources("scheme", scheme), report, nominal_hz)
     report.conclude()
     return relays or None
 
 
-def _arguments(report: Report, **given: Any) -> dict[str, Any]:
-    """Return the options that are given and valid, and report the invalid ones."""
-    valid = {}
-    for name, value in given.items():
+def _open_settings(config: PathLike | None, report: Report, **arguments: Any) -> SettingsFile:
+    """Read the settings file, if there is one, and add the options that arguments give."""
+    file = SettingsFile(report) if config is None else read_settings(config, report)
+    for name, value in arguments.items():
         if value is None:
             continue
         if problem := option_problem(name, value):
             report.fault(f"--{name.replace('_', '-')}", problem)
         else:
-            valid[name] = value
-    return valid
+            file.arguments[name] = value
+    return file

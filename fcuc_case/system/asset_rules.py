@@ -81,7 +81,8 @@ def unit_option_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
         yield from _curve_problems(values.get("cost_curve", ()), p_min, p_max)
     for (hours, cost), (next_hours, next_cost) in pairwise(values.get("start_steps", ())):
         if next_hours <= hours or next_cost < cost:
-            yield "start_steps", "the hours must rise and the costs never fall. Sort the steps."
+            cause = f"the hours must rise and the costs never fall, unlike at {next_hours:g} h"
+            yield "start_steps", f"{cause}. Sort the steps."
 
 
 def _valve_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
@@ -98,16 +99,24 @@ def _curve_problems(
     if not curve:
         return
     slack_mw = _ROUNDING * p_max
-    if abs(curve[0][0] - p_min) > slack_mw or abs(curve[-1][0] - p_max) > slack_mw:
-        yield "cost_curve", f"it must span the unit's range. Run it from {p_min:g} to {p_max:g} MW."
+    for (mw, _), limit in ((curve[0], p_min), (curve[-1], p_max)):
+        if abs(mw - limit) > slack_mw:
+            cause = f"it must span the unit's range, but ends in the point at {mw:g} MW"
+            yield "cost_curve", f"{cause}. Run it from {p_min:g} to {p_max:g} MW."
+            break
     slopes = []
     for (mw, eur), (next_mw, next_eur) in pairwise(curve):
         if next_mw <= mw:
-            yield "cost_curve", "its outputs do not rise. Sort them, and give each once."
+            cause = f"its outputs do not rise at the point at {next_mw:g} MW"
+            yield "cost_curve", f"{cause}. Sort them, and give each once."
             return
         slopes.append((next_eur - eur) / (next_mw - mw))
-    if any(later < earlier * (1 - _ROUNDING) for earlier, later in pairwise([0.0, *slopes])):
-        yield "cost_curve", "it falls or is not convex. Give a curve whose slope never falls."
+    for (mw, _), (earlier, later) in zip(curve, pairwise([0.0, *slopes]), strict=False):
+        if later < earlier * (1 - _ROUNDING):
+            cause = f"it falls or is not convex at the point at {mw:g} MW"
+            slope = f"its slope goes from {earlier:g} to {later:g}"
+            yield "cost_curve", f"{cause}, where {slope}. Give a curve whose slope never falls."
+            return
 
 
 def battery_problems(values: Mapping[str, Any]) -> Iterator[Problem]:

@@ -12,7 +12,7 @@ from fcuc_case.reading.columns import measures
 from fcuc_case.reading.columns.measures import fold
 from fcuc_case.reading.files.text import Row
 from fcuc_case.reading.report import nearest
-from fcuc_case.reading.settings.options import Column, ColumnMap, Options, Title
+from fcuc_case.reading.settings.options import Column, Options, Title
 from fcuc_case.system import limits
 
 
@@ -30,6 +30,7 @@ class Layout:
     required: tuple[str, ...]
     watched: tuple[str, ...]
     stand_ins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    doubts_bare_titles: bool = True  # a title with no unit, such as Wind, may hold no power
 
     @cached_property
     def titles(self) -> dict[str, tuple[str, str | None]]:
@@ -78,14 +79,19 @@ def parts_of(key: str, column: Column) -> dict[str, Title]:
     return {f"{key} {n}" if n else key: title for n, title in enumerate(column.titles)}
 
 
+def key_of(part: str) -> str:
+    """Return the column that a part belongs to."""
+    return part.partition(" ")[0]
+
+
 def multiplier_of(key: str) -> str:
     """Name the column that a mapped column is multiplied by."""
     return f"{key} times"
 
 
-def wanted_titles(mapped: ColumnMap) -> Iterator[tuple[str, Title]]:
+def wanted_titles(options: Options) -> Iterator[tuple[str, Title]]:
     """Yield every title that the settings name, with its key."""
-    for key, column in mapped.columns.items():
+    for key, column in options.columns.items():
         yield from parts_of(key, column).items()
         if isinstance(column.times, str):
             yield multiplier_of(key), column.times
@@ -93,15 +99,14 @@ def wanted_titles(mapped: ColumnMap) -> Iterator[tuple[str, Title]]:
 
 def find_header(rows: Iterable[Row], layout: Layout, options: Options) -> Header:
     """Return the first of the top rows that names the most columns."""
-    best = _match(0, [], layout, options.mapped)
+    best = _match(0, [], layout, options)
     try:
         for number, cells in islice(rows, limits.MAX_TITLE_ROWS + 1):
-            titles = [cell.strip() for cell in cells]
             if options.header:
-                header = _match(number, titles, layout, options.mapped)
+                header = _match(number, cells, layout, options)
             else:
                 numbering = [str(position + 1) for position in range(len(cells))]
-                header = _match(0, numbering, layout, options.mapped)
+                header = _match(0, numbering, layout, options)
             if header.score > best.score or (header.score == best.score and _commented(best)):
                 best = header
     except InputError:
@@ -111,12 +116,12 @@ def find_header(rows: Iterable[Row], layout: Layout, options: Options) -> Header
     return best
 
 
-def _match(number: int, titles: list[str], layout: Layout, mapped: ColumnMap) -> Header:
+def _match(number: int, titles: list[str], layout: Layout, options: Options) -> Header:
     """Read one row as the header. The settings come first, then the titles that we know."""
     folded = [fold(title) if title else "" for title in titles[: limits.MAX_COLUMNS]]
     positions: dict[str, list[int]] = {}
     missing = []
-    for key, title in wanted_titles(mapped):
+    for key, title in wanted_titles(options):
         if isinstance(title, int):
             found = [title - 1] if title <= len(titles) and any(titles) else []
         else:
@@ -127,15 +132,15 @@ def _match(number: int, titles: list[str], layout: Layout, mapped: ColumnMap) ->
             positions[key] = found
         else:
             missing.append(key)
-    multipliers = set(map(multiplier_of, mapped.columns))
+    multipliers = set(map(multiplier_of, options.columns))
     taken = {index for key in positions.keys() - multipliers for index in positions[key]}
-    ignored = set(map(fold, mapped.ignore))
+    ignored = set(map(fold, options.ignore))
     for index, word in enumerate(folded):
         if word in layout.titles and index not in taken and word not in ignored:
             key = layout.titles[word][0]
-            if key not in mapped.columns:
+            if key not in options.columns:
                 positions.setdefault(key, []).append(index)
-    given = {*positions, *mapped.columns}
+    given = {*positions, *options.columns}
     missing += [key for key in layout.required if not given & {key, *layout.stand_ins.get(key, ())}]
     return Header(number, titles, positions, missing)
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
-from fcuc_case.reading.columns.header import Header
+from fcuc_case.reading.columns.header import Header, key_of
 from fcuc_case.reading.files import text
 from fcuc_case.reading.report import Report
 from fcuc_case.reading.settings.options import Options, setting
@@ -29,10 +30,21 @@ class Table:
     columns: dict[str, list[str | None]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)  # of the columns to be converted
     faulty: set[int] = field(default_factory=set)  # the records with a fault
+    decimal: str | None = None  # the mark, once the numbers have shown it
+    preamble: str = ""  # the text above the header
+    origins: list[str] = field(default_factory=list)  # each record's file, if there are several
+
+    def parts(self, key: str) -> list[str]:
+        """Return the keys of the columns that one of ours is made of."""
+        return [part for part in self.columns if key_of(part) == key]
+
+    def cells(self, key: str) -> list[str | None]:
+        """Return a column, with empty cells if the table lacks it."""
+        return self.columns.get(key) or [""] * len(self.rows)
 
     def title(self, key: str) -> str:
         """Return a column's title as the file has it."""
-        column = self.options.mapped.columns.get(key)
+        column = self.options.columns.get(key)
         if column and len(column.titles) > 1:
             return (" to " if column.across else " + ").join(map(str, column.titles))
         positions = self.header.positions.get(key)
@@ -40,11 +52,12 @@ class Table:
 
     def fault(self, index: int | None, key: str, message: str) -> None:
         """Report a fault of one cell, or with no index, of a column."""
-        row = 0
+        source, row = self.source, 0
         if index is not None:
+            source = self.origins[index] if self.origins else self.source
             row = self.rows[index]
             self.faulty.add(index)
-        self.report.fault(self.source, message, row, f"column {self.title(key)}")
+        self.report.fault(source, message, row, f"column {self.title(key)}")
 
     def note(self, message: str) -> None:
         """Record an assumption."""
@@ -73,3 +86,17 @@ class Table:
                 f"Confirm that with {option}, or name another code page there."
             )
         return names
+
+
+def stacked(tables: Sequence[Table], keys: Sequence[str]) -> Table:
+    """Return some columns of several tables as one table, each table's rows under the last."""
+    if len(tables) == 1:
+        return tables[0]
+    source = f"{tables[0].source} to {tables[-1].source}"
+    whole = replace(tables[0], source=source, rows=[], faulty=set(), origins=[])
+    whole.columns = {key: [cell for table in tables for cell in table.cells(key)] for key in keys}
+    for table in tables:
+        whole.faulty.update(len(whole.rows) + index for index in table.faulty)
+        whole.rows += table.rows
+        whole.origins += [table.source] * len(table.rows)
+    return whole

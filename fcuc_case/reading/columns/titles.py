@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Collection
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.columns import measures
-from fcuc_case.reading.columns.header import Layout, wanted_titles
+from fcuc_case.reading.columns.header import Layout, key_of, multiplier_of, wanted_titles
 from fcuc_case.reading.columns.measures import fold
-from fcuc_case.reading.columns.rows import is_numeric
+from fcuc_case.reading.columns.numbers import is_numeric
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.report import quoted
 from fcuc_case.system import limits, rules
@@ -43,7 +44,7 @@ def check_header(table: Table, layout: Layout) -> None:
     if any(header.titles[limits.MAX_COLUMNS :]):
         limit = f"{limits.MAX_COLUMNS:,} columns"
         raise InputError(f"{table.source} is over the limit of {limit}. Remove those not needed.")
-    wanted = dict(wanted_titles(table.options.mapped))
+    wanted = dict(wanted_titles(table.options))
     if absent := [quoted(wanted[key]) for key in header.missing if key in wanted]:
         raise InputError(
             f"{table.source} has no column {rules.listing(absent, 8)}, which the settings name "
@@ -66,7 +67,7 @@ def check_header(table: Table, layout: Layout) -> None:
 
 
 def _is_figure(table: Table, key: str) -> bool:
-    column = table.options.mapped.columns.get(key)
+    column = table.options.columns.get(key)
     return bool(column and not column.across and is_numeric(table.title(key)))
 
 
@@ -84,7 +85,7 @@ def _prefer_documented(positions: list[int], titles: list[str], key: str, layout
 
 def _unused(table: Table) -> dict[int, str]:
     used = {position for found in table.header.positions.values() for position in found}
-    confirmed = set(map(fold, table.options.mapped.ignore))
+    confirmed = set(map(fold, table.options.ignore))
     return {
         position: title
         for position, title in enumerate(table.header.titles)
@@ -158,22 +159,25 @@ def _is_harmless(title: str) -> bool:
 def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:
     """Give each column its unit: that of the settings, else of its title or the row of units."""
     bare = []
-    for part in table.header.positions:
-        key = part.partition(" ")[0]
-        column = table.options.mapped.columns.get(key)
+    for part, (position, *_) in table.header.positions.items():
+        key = key_of(part)
+        column = table.options.columns.get(key)
         units = measures.units_of(key)
-        title = table.header.titles[table.header.positions[part][0]]
-        if not units or part.endswith(" times"):
+        title = table.header.titles[position]
+        if not units or part == multiplier_of(key):
             continue
-        titled = measures.unit_in_title(key, title) if column else layout.titles[fold(title)][1]
         below = stated.get(part)
         if column and column.unit:
-            titled = below = column.unit
+            titled = below = measures.unit_named(key, column.unit)
+        elif column:
+            titled = _unit_of_mapped(table, layout, part, title)
+        else:
+            titled = layout.titles[fold(title)][1]
         if titled and below and _worth(key, titled) != _worth(key, below):
             cause = f"its title says {titled}, and the row under it {below}"
             table.fault(None, part, f"{cause}. Correct one of the two.")
         unit = titled or below
-        if unit is None and not column and key.endswith("_mw"):
+        if unit is None and not column and key.endswith("_mw") and layout.doubts_bare_titles:
             bare.append((key, title))
         if unit and _worth(key, unit) != _worth(key, next(iter(units))):
             table.units[part] = unit
@@ -185,6 +189,28 @@ def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:
             f"{', '.join(quoted(title) for _, title in bare)}. Confirm or correct that in the "
             f"settings file, or list under ignore what is no power:{lines_to_paste(layout, lines)}"
         )
+
+
+def _unit_of_mapped(table: Table, layout: Layout, part: str, title: str) -> str | None:
+    """Return the unit in a title that the settings name, and query one that we cannot convert."""
+    key = key_of(part)
+    units = measures.units_of(key)
+    times = table.options.columns[key].times
+    unit, unknown, aside = measures.stated_in(key, title)
+    if unit and not isinstance(times, str) and times != 1:
+        # A factor that is the conversion itself must not be applied twice.
+        return None if math.isclose(times, units[unit], rel_tol=0.01) else unit
+    if unit or times != 1:
+        return unit
+    own = next(iter(units))
+    line = lines_to_paste(layout, [f'{key} = {{ column = {toml_text(title)}, unit = "{own}" }}'])
+    if unknown:
+        cure = f"Give its unit, one of {', '.join(units)}, or a factor as times:{line}"
+        table.fault(None, part, f"{quoted(unknown)} is no unit of {key} that we know. {cure}")
+    elif aside:
+        cause = f"{quoted(aside)} in the title {quoted(title)} is taken to be no unit"
+        table.doubt(f"{cause}. Confirm or correct that in the settings file:{line}")
+    return None
 
 
 def _worth(key: str, unit: str) -> tuple[float, bool]:

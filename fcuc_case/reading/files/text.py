@@ -25,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_UNSEEN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u202a\u202c")) | {0xA0: " "}
 _END = "\uffff"  # a last line of our own: it comes back alone unless a quote is still open
 
 
@@ -54,10 +55,9 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
     return text.replace("\r", "\n"), attempt == FALLBACK_ENCODING and encoding is None
 
 
-def check_size(text: str, separator: str, source: str) -> None:
-    """Refuse too many rows or cells, before any is split."""
-    rows = text.count("\n")
-    check_counts(rows, rows + text.count(separator), source)
+def visible(text: str) -> str:
+    """Drop the marks that have no width, and make every space a plain one."""
+    return text if text.isascii() else text.translate(_UNSEEN)
 
 
 def check_counts(rows: int, cells: int, source: str) -> None:
@@ -69,8 +69,8 @@ def check_counts(rows: int, cells: int, source: str) -> None:
 
 
 def split_rows(text: str, separator: str, source: str) -> Iterator[Row]:
-    """Yield each row's first line number and its cells."""
-    lines = itertools.chain((match[0] for match in _LINE.finditer(text)), [_END])
+    """Yield each row's first line number and its cells, without their outer spaces."""
+    lines = itertools.chain(map(re.Match.group, _LINE.finditer(text)), [_END])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:
@@ -79,7 +79,7 @@ def split_rows(text: str, separator: str, source: str) -> Iterator[Row]:
                 return
             if reader.line_num > number and _swallows_rows(cells, separator):
                 break
-            yield number, cells
+            yield number, list(map(str.strip, cells))
             number = reader.line_num + 1
     except csv.Error:
         pass  # the only error left is a cell past the reader's length limit

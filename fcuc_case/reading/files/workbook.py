@@ -13,12 +13,13 @@ import itertools
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from fcuc_case.errors import InputError
-from fcuc_case.reading.files.text import Row, check_counts
+from fcuc_case.reading.files.text import Row, check_counts, visible
 from fcuc_case.system import limits
 
 _CURE = "Open it in a spreadsheet, and save it as XLSX or CSV."
@@ -36,6 +37,7 @@ _TELLING_FORMAT = re.compile(rb'numFmtId="(?:9|10)"|formatCode="(?:[^"]*%|00+")'
 # Some programs list a style of percentages here that no cell has.
 _NAMED_STYLES = re.compile(rb"<cellStyleXfs.*</cellStyleXfs>", re.DOTALL)
 _ERROR_CELL = b' t="e"'
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')
 
 
 class Exact(str):
@@ -49,39 +51,83 @@ class _Survey(NamedTuple):
 
     uncomputed: bool  # some formula lacks its value
     long_and_plain: bool
+    merged: dict[str, list[bytes]]  # ranges such as C2:C3, by the sheet's part of the archive
 
 
-Sheets = dict[str, Callable[[], Iterator[Row]]]
+class Sheet(NamedTuple):
+    """What yields a sheet's rows, and its merged ranges as (left, top, right, bottom)."""
+
+    rows: Callable[[], Iterator[Row]]
+    merged: list[tuple[int, int, int, int]]
 
 
 @contextlib.contextmanager
-def open_sheets(data: bytes, source: str) -> Iterator[Sheets]:
-    """Give, for each sheet by name, a function that yields its rows."""
-    with _damage(source):
-        survey = _inspect(data, source)
-    if survey.long_and_plain:
-        yield _plain_sheets(data, source)
-        return
-    import openpyxl  # slow to import, and most tables are CSV
-
-    with warnings.catch_warnings(), contextlib.ExitStack() as stack:
-        # It warns of the features that it would drop on saving, and nothing is saved.
+def open_sheets(data: bytes, source: str) -> Iterator[dict[str, Sheet]]:
+    """Give each sheet by its name."""
+    with contextlib.ExitStack() as stack:
+        # openpyxl warns of the features that it would drop on saving, and nothing is saved.
+        stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", module="openpyxl")
         with _damage(source):
-            books = []
-            for values in (True, False) if survey.uncomputed else (True,):
-                book = openpyxl.load_workbook(
-                    io.BytesIO(data), read_only=True, data_only=values, keep_links=False
-                )
-                books.append(stack.enter_context(contextlib.closing(book)))
-            sheets: Sheets = {
-                sheet.title: partial(_rows, [book[sheet.title] for book in books], source)
-                for sheet in books[0].worksheets
-            }
-        yield sheets
+            survey = _inspect(data, source)
+            merged = _merged_ranges(data, survey.merged) if survey.merged else {}
+            if survey.long_and_plain:
+                readers = _plain_sheets(data, source)
+            else:
+                readers = _full_sheets(data, source, survey.uncomputed, stack)
+        yield {name: Sheet(rows, merged.get(name, [])) for name, rows in readers.items()}
 
 
-def _plain_sheets(data: bytes, source: str) -> Sheets:
+def unmerged(sheet: Sheet, header_row: int, width: int) -> Iterator[Row]:
+    """Yield a sheet's rows, with the value of each range under the header in all of its cells."""
+    starting = defaultdict(list)
+    for left, top, right, bottom in sheet.merged:
+        if top > header_row and left <= width:
+            starting[top].append((left - 1, min(right, width), bottom))
+    held: dict[int, tuple[str, int]] = {}  # by position: a value, and the last row that has it
+    for number, cells in sheet.rows():
+        if starting and any(cells):
+            cells += [""] * (width - len(cells))
+            for first, stop, bottom in starting.get(number, ()):
+                held |= dict.fromkeys(range(first, stop), (cells[first], bottom))
+            for position, (value, bottom) in held.items():
+                if number <= bottom:
+                    cells[position] = value
+        yield number, cells
+
+
+def _merged_ranges(data: bytes, by_part: dict[str, list[bytes]]) -> dict[str, list[Any]]:
+    """Return the bounds of the merged ranges, by the name of their sheet."""
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.utils import range_boundaries
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
+    reader.read_manifest()
+    reader.read_workbook()
+    return {
+        sheet.name: [range_boundaries(cells.decode()) for cells in by_part.get(part.target, ())]
+        for sheet, part in reader.parser.find_sheets()
+    }
+
+
+def _full_sheets(
+    data: bytes, source: str, with_formulas: bool, stack: contextlib.ExitStack
+) -> dict[str, Callable[[], Iterator[Row]]]:
+    import openpyxl  # slow to import, and most tables are CSV
+
+    books = []
+    for values in (True, False) if with_formulas else (True,):
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), read_only=True, data_only=values, keep_links=False
+        )
+        books.append(stack.enter_context(contextlib.closing(book)))
+    return {
+        sheet.title: partial(_rows, [book[sheet.title] for book in books], source)
+        for sheet in books[0].worksheets
+    }
+
+
+def _plain_sheets(data: bytes, source: str) -> dict[str, Callable[[], Iterator[Row]]]:
     from python_calamine import CalamineWorkbook
 
     # A long record has far fewer distinct numbers than cells.
@@ -91,9 +137,9 @@ def _plain_sheets(data: bytes, source: str) -> Sheets:
         for number, row in enumerate(values, 1):
             yield number, [text_of(v) if type(v) is float else _plain_text(v) for v in row]
 
-    sheets: Sheets = {}
+    sheets: dict[str, Callable[[], Iterator[Row]]] = {}
     cells = 0
-    with _damage(source), CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+    with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
         for name in book.sheet_names:
             values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             cells += sum(map(len, values))
@@ -129,6 +175,7 @@ def _inspect(data: bytes, source: str) -> _Survey:
                 cure = "Copy the table to a workbook of its own, or save it as CSV."
                 raise InputError(f"{source} is over the limit of {most:,} {what}. {cure}")
         uncomputed = False
+        merged = {}
         plain = any(sheet.file_size > _LONG_SHEET_BYTES for sheet in sheets)
         for part in parts:
             with archive.open(part) as stream:
@@ -140,30 +187,33 @@ def _inspect(data: bytes, source: str) -> _Survey:
                 limit = f"{limits.MAX_SHEET_ROW_BYTES:,} bytes"
                 raise InputError(f"{source} is over the limit of {limit} in one row. {_CURE}")
             uncomputed = uncomputed or (b"<f" in xml and bool(_UNCOMPUTED.search(xml)))
+            if ranges := _MERGED.findall(xml):
+                merged[part.filename] = ranges
             if plain and part in sheets:
                 plain = _ERROR_CELL not in xml and _is_compact(xml)
             elif plain and part.filename.endswith("styles.xml"):
                 plain = not _TELLING_FORMAT.search(_NAMED_STYLES.sub(b"", xml, count=1))
-    return _Survey(uncomputed, plain and not uncomputed)
+    return _Survey(uncomputed, plain and not uncomputed, merged)
 
 
 def _is_compact(xml: bytes) -> bool:
     """Tell whether a sheet is within the limits as a full rectangle, which calamine builds."""
-    if xml.count(b"<c ") + xml.count(b"<c>") + xml.count(b":c ") != xml.count(b'<c r="'):
-        return False
+    # A cell with no address follows the one before it, and so does a row.
+    lengths = [row.count(b"<c") + row.count(b":c") for row in re.split(rb"row[ >]", xml)[1:]]
     # A search for one cell outside a rectangle is far quicker than a list of every address.
     for letters, columns in (("[A-J]", 10), ("[A-Z]", 26), ("A?[A-Z]", 52), ("[A-Z]{1,2}", 702)):
         rows = min(limits.MAX_ROWS, limits.MAX_CELLS // columns)
-        if not re.search(_outside(letters, rows), xml):
+        fits = max(lengths, default=0) <= columns and len(lengths) <= 2 * rows  # two tags a row
+        if fits and not re.search(_outside(letters, rows), xml):
             return True
     return False
 
 
 def _outside(letters: str, rows: int) -> bytes:
-    """Return the pattern of a cell outside some columns, or past the first digit of some rows."""
+    """Return the pattern of an address past some columns, or the first digit of some rows."""
     digits = len(str(rows))
     number = rf"\d{{1,{digits - 1}}}|[0-{int(str(rows)[0]) - 1}]\d{{{digits - 1}}}"
-    return rf'<c r="(?!{letters}(?:{number})")'.encode()
+    return rf'r(?<=\sr)\s*=(?!"(?:{letters})?(?:{number})")'.encode()
 
 
 def _has_short_rows(xml: bytes) -> bool:
@@ -218,4 +268,6 @@ def _plain_text(value: Any) -> str:
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value).removesuffix(" 00:00:00") if isinstance(value, dt.date) else str(value)
+    if isinstance(value, dt.date):
+        return str(value).removesuffix(" 00:00:00")
+    return visible(str(value)).strip()

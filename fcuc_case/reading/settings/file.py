@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+import glob
 import json
 import os
 import re
 import tomllib
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.files.text import decode
-from fcuc_case.reading.report import Report, nearest, quoted
-from fcuc_case.reading.settings.column_maps import MappedFile, read_column_maps
-from fcuc_case.reading.settings.options import OPTION_NAMES, TABLES, Options, option_problem
+from fcuc_case.reading.report import Report, nearest
+from fcuc_case.reading.settings.options import (
+    OF_ALL_FILES,
+    OF_ONE_FILE,
+    OPTION_NAMES,
+    TABLES,
+    Options,
+    option_problem,
+)
 from fcuc_case.reading.tables.availability import AVAILABILITY
 from fcuc_case.reading.tables.fleet import SCHEME, STORAGE, UNITS
 from fcuc_case.reading.tables.profiles import PROFILES
@@ -24,18 +31,15 @@ from fcuc_case.storage.files import PathLike, read_bounded
 from fcuc_case.system import asset_rules, limits, rules
 from fcuc_case.system.island import PLANT, Settings, Unit, UnitState
 
-_KEYS = (
-    *rules.SETTINGS_RANGES,
-    *asset_rules.OPERATION_RANGES,
-    "running_start",
-    "shedding",
-    "currency",
-    "frequency_data",
-)
-_PATH_KEYS = (*TABLES, "pglib")
 _SECTIONS = ("unit_outages_per_year", "initial_state", "files", "columns", "run")
+_KEYS = tuple(key.name for key in fields(Settings) if key.name not in _SECTIONS)
 _LAYOUTS = {layout.name: layout for layout in (UNITS, PROFILES, SCHEME, STORAGE, AVAILABILITY)}
-_FILE_KEYS = (*_PATH_KEYS, *OPTION_NAMES, *(f"{t}_{name}" for t in TABLES for name in OPTION_NAMES))
+# The field of `Options` that checks each key under [files].
+_FILE_KEYS = {
+    **dict.fromkeys((*TABLES, "pglib"), "file"),
+    **{name: name for name in OPTION_NAMES},
+    **{f"{table}_{name}": name for table in TABLES for name in OPTION_NAMES},
+}
 # The parser's time and memory grow with the square of a dotted key's length.
 _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.MAX_NESTING}}}"""
@@ -55,7 +59,7 @@ class SettingsFile:
     known: bool = True  # false if the file could not be parsed
     values: dict[str, Any] = field(default_factory=dict)
     arguments: dict[str, Any] = field(default_factory=dict)  # options that win over the file's
-    maps: dict[str, list[MappedFile]] = field(default_factory=dict)
+    described: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # [columns.TABLE]
     sections: dict[str, dict[str, Any]] = field(default_factory=lambda: {s: {} for s in _SECTIONS})
 
     @property
@@ -71,27 +75,30 @@ class SettingsFile:
 
         The columns that are described for a named file do not apply to another that is given.
         """
-        maps = self.maps.get(table, [])
-        if given is None and maps and maps[0].file:
-            return [(self.beside(one.file), self._options(table, one)) for one in maps]
+        described = self.described.get(table, [])
         named = self.sections["files"].get(table)
-        path = self.beside(named) if given is None and named else given
-        general = next((one for one in maps if not one.file), None)
-        return [] if path is None else [(path, self._options(table, general))]
+        if given is None and described and "file" in described[0]:
+            found = [(self.beside(one["file"]), self.options(table, one)) for one in described]
+        elif given is not None or named:
+            general = next((one for one in described if "file" not in one), None)
+            found = [(self.beside(named) if given is None else given, self.options(table, general))]
+        else:
+            return []
+        if table == "profiles":
+            return [(path, options) for pattern, options in found for path in _matches(pattern)]
+        return found
 
     def beside(self, name: str) -> Path:
         """Resolve a path. A relative one starts at the settings file."""
         return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
 
-    def _options(self, table: str, mapped: MappedFile | None) -> Options:
-        """Return the arguments, else the file's own options, else the table's, else the common."""
+    def options(self, table: str, own: Mapping[str, Any] | None = None) -> Options:
+        """Return the arguments, else a file's own options, else the table's, else the common."""
         files = self.sections["files"]
         found = {n: files[key] for n in OPTION_NAMES for key in (n, f"{table}_{n}") if key in files}
         if table == "availability" and "availability_stamps_zone" not in files:
             found.pop("stamps_zone", None)  # a plan is kept in local time, whatever the meters use
-        if mapped:
-            found |= mapped.options | {"mapped": mapped.mapped}
-        return Options(**found | self.arguments)
+        return Options.model_validate({**found, **(own or {}), **self.arguments})
 
     def fault(self, keys: Iterable[str], problem: str) -> None:
         """Report a key's fault, at the line where each part of the key has appeared in turn."""
@@ -112,14 +119,31 @@ class SettingsFile:
         for key in [key for key in found if key not in choices]:
             if where and key in _KEYS:
                 cure = "Move it above the first line in square brackets."
-            elif where in ((), ("run",)) and key in _FILE_KEYS:
+            elif where[:1] in ((), ("run",), ("columns",)) and key in _FILE_KEYS:
                 cure = "Move it under the line [files]."
             elif near := nearest(key, choices):
                 cure = f"Did you mean {near}?"
             else:
                 cure = f"Choose from: {rules.listing(choices, 12 if where == ('files',) else 40)}."
-            self.fault((*where, key), f"there is no such setting here. {cure}")
+            if where[:1] == ("columns",) and where[1:] and key not in _FILE_KEYS:
+                cause = f"a {where[1]} table has no such column. Put our name first, then yours."
+            else:
+                cause = "there is no such setting here."
+            self.fault((*where, key), f"{cause} {cure}")
             del found[key]
+
+    def accepts(self, keys: Iterable[str], option: str, value: Any) -> bool:
+        """Tell whether a value suits a field of `Options`, and report it if it does not."""
+        if problem := option_problem(option, value):
+            self.fault(keys, problem)
+        return not problem
+
+
+def _matches(pattern: PathLike) -> list[PathLike]:
+    """Return the files that a name with ``*`` stands for, in order; any other name as it is."""
+    if os.path.lexists(pattern):
+        return [pattern]
+    return [*sorted(glob.glob(glob.escape(os.fspath(pattern)).replace("[*]", "*")))] or [pattern]
 
 
 def read_settings(path: PathLike, report: Report) -> SettingsFile:
@@ -148,8 +172,14 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
         file.fault([key], problem)
     for key, problem in asset_rules.operation_problems(file.values):
         file.fault([key], problem)
-    _check_files(file)
-    _read_maps(file)
+    files = file.sections["files"]
+    file.check_keys(("files",), files, _FILE_KEYS)
+    for key, value in list(files.items()):
+        if not file.accepts(("files", key), _FILE_KEYS[key], value):
+            del files[key]
+    file.check_keys(("columns",), file.sections["columns"], TABLES)
+    for table, given in file.sections["columns"].items():
+        file.described[table] = _described_files(file, table, given)
     return file
 
 
@@ -211,37 +241,37 @@ def _parse(text: str, source: str) -> dict[str, Any]:
     return values
 
 
-def _check_files(file: SettingsFile) -> None:
-    files = file.sections["files"]
-    file.check_keys(("files",), files, _FILE_KEYS)
-    for key, value in list(files.items()):
-        if key not in _PATH_KEYS:
-            problem = option_problem(key if key in OPTION_NAMES else key.partition("_")[2], value)
-        else:
-            problem = _path_problem(value)
-        if problem:
-            file.fault(("files", key), problem)
-            del files[key]
+def _described_files(file: SettingsFile, table: str, given: Any) -> list[dict[str, Any]]:
+    """Check one ``[columns.TABLE]``, or several ``[[columns.profiles]]``."""
+    where = ("columns", table)
+    entries = given if isinstance(given, list) else [given]
+    if not entries or not all(isinstance(entry, dict) for entry in entries):
+        file.fault(where, f"it is not a table. Write [columns.{table}], and its keys below.")
+    elif len(entries) > 1 and table != "profiles":
+        file.fault(where, "only the profiles may come from several files. Give one.")
+    elif len(entries) > 1 and not all("file" in entry for entry in entries):
+        file.fault(where, 'there are several, so each needs its file. Add file = "NAME.csv".')
+    elif "file" in entries[0] and table in file.sections["files"]:
+        file.fault((*where, "file"), f"[files] names the {table} too. Name the file in one place.")
+    else:
+        described = [_described_file(file, table, entry) for entry in entries]
+        return [one for one in described if "file" in one or len(described) == 1]
+    return []
 
 
-def _path_problem(value: Any) -> str | None:
-    if isinstance(value, str) and value.strip() and not re.search("[\0-\x1f]", value):
-        return None
-    return f"{quoted(value)} is not a path. Give one in quotes, with / between folders."
-
-
-def _read_maps(file: SettingsFile) -> None:
-    file.check_keys(("columns",), file.sections["columns"], TABLES)
-    for table, given in file.sections["columns"].items():
-        maps = read_column_maps(given, _LAYOUTS[table], file.fault)
-        names = [one.file for one in maps if one.file is not None]
-        problems = list(filter(None, map(_path_problem, names)))
-        if names and table in file.sections["files"]:
-            problems.append(f"[files] names the {table} too. Name the file in one place.")
-        for problem in problems:
-            file.fault(("columns", table, "file"), problem)
-        if not problems:
-            file.maps[table] = maps
+def _described_file(file: SettingsFile, table: str, entry: dict[str, Any]) -> dict[str, Any]:
+    """Return the valid keys of one ``[columns.TABLE]``, as fields of `Options`."""
+    where = ("columns", table)
+    ours = _LAYOUTS[table].columns
+    options = [name for name in (*OF_ONE_FILE, *OPTION_NAMES) if name not in OF_ALL_FILES]
+    file.check_keys(where, entry, [*ours, *options])
+    fields: dict[str, Any] = {"columns": {}}
+    for key, value in entry.items():
+        if key in ours and file.accepts((*where, key), "columns", {key: value}):
+            fields["columns"][key] = value
+        elif key not in ours and file.accepts((*where, key), key, value):
+            fields[key] = value
+    return fields
 
 
 def _state(file: SettingsFile, name: str, given: Any, unit: Unit | None) -> UnitState:

@@ -27,6 +27,9 @@ def _spins_for_nothing(unit: Unit) -> bool:
 
 
 _IN_MS = "It may be in ms: divide it by 1000"
+_IN_MHZ = "It may be in mHz: divide it by 1000"
+_IN_MINUTES = "It may be in minutes: divide it by 60"
+_A_MINUTE = "It may be by the minute: multiply it by 60"
 _SLIPS = {
     "units": (
         # A common base of 100 MVA under a unit of 1 MW is the most that is ever meant.
@@ -66,19 +69,33 @@ _SLIPS = {
             "come for free. Give its minimum output, or what an idle hour costs",
         ),
         _Slip("governor_a1_s", lambda unit: unit.governor_a1_s >= 100, _IN_MS),
+        # Only nuclear plants are held on, or off, for as long as a week.
+        _Slip("min_up_h", lambda unit: unit.min_up_h > 168, _IN_MINUTES),
+        _Slip("min_down_h", lambda unit: unit.min_down_h > 168, _IN_MINUTES),
+        # The slowest steam plants cross their range in some hours, and not in two days.
+        _Slip("ramp_up_mw_h", lambda unit: unit.ramp_up_mw_h < unit.p_max_mw / 50, _A_MINUTE),
+        _Slip("ramp_down_mw_h", lambda unit: unit.ramp_down_mw_h < unit.p_max_mw / 50, _A_MINUTE),
     ),
     "scheme": (
         # The slowest stages in use wait about 30 s, and a breaker opens within a second.
         _Slip("delay_s", lambda stage: stage.delay_s >= 50, _IN_MS),
         _Slip("rocof_delay_s", lambda stage: (stage.rocof_delay_s or 0) >= 10, _IN_MS),
+        _Slip("rocof_hz_s", lambda stage: (stage.rocof_hz_s or 0) >= 50, _IN_MHZ),
         _Slip("breaker_s", lambda stage: stage.breaker_s >= 10, _IN_MS),
     ),
     "storage": (
         _Slip("response_s", lambda battery: battery.response_s >= 20, _IN_MS),
+        _Slip("deadband_hz", lambda battery: battery.deadband_hz >= 2, _IN_MHZ),
+        # Hydrogen, the worst store in use, gives back about a third.
         _Slip(
-            "deadband_hz",
-            lambda battery: battery.deadband_hz >= 2,
-            "It may be in mHz: divide it by 1000",
+            "efficiency",
+            lambda battery: battery.efficiency < 0.2,
+            "It may be the losses, or a fraction under a title of %: give 0.85 or 85%",
+        ),
+        _Slip(
+            "energy_mwh",
+            lambda battery: battery.energy_mwh >= 250 * battery.power_mw,
+            "That is over ten days at full power, so it may be in kWh: divide it by 1000",
         ),
     ),
 }
@@ -108,6 +125,10 @@ def doubt_the_implausible(island: Island, given: Collection[str], report: Report
 
 
 def _of_the_whole(island: Island) -> Iterator[tuple[str, str]]:
+    full_load = [unit.cost_curve[-1][1] / unit.p_max_mw for unit in island.units if unit.cost_curve]
+    if full_load and 0 < max(full_load) < _CHEAPEST_FLEET_EUR_MWH:
+        cause = f"cost_curve gives at most {max(full_load):g} for a MWh at full output"
+        yield "units", f"{cause}. Give whole EUR for each hour, with no thousands separator."
     dearest = island.column("cost_eur_mwh").max()
     if 0 < dearest < _CHEAPEST_FLEET_EUR_MWH:
         cause = f"cost_eur_mwh is at most {dearest:g}"

@@ -15,34 +15,27 @@ from fcuc_case.arrays import Floats
 from fcuc_case.errors import InputError
 from fcuc_case.reading.columns.header import Layout
 from fcuc_case.reading.columns.opening import read_table
+from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.columns.titles import titles_found
+from fcuc_case.reading.files.text import check_counts
 from fcuc_case.reading.report import Mark, Report, counted
 from fcuc_case.reading.settings.options import GAPS_CURE, Options, setting
-from fcuc_case.reading.timing.clock_changes import DayClock
 from fcuc_case.reading.timing.dates import HOUR_S
-from fcuc_case.reading.timing.grid import ABSENT
-from fcuc_case.reading.timing.repairs import LEFT_OUT, resampled
-from fcuc_case.reading.timing.series import SeriesFile, read_series
+from fcuc_case.reading.timing.layouts import TIME_TITLES
+from fcuc_case.reading.timing.repairs import ABSENT, LEFT_OUT, resampled
+from fcuc_case.reading.timing.series import Record, read_record
+from fcuc_case.reading.timing.zones import DayClock
 from fcuc_case.storage.files import PathLike
-from fcuc_case.system import rules
-from fcuc_case.system.days import OPTIONAL_SERIES, PARTS_OF_RENEWABLES
+from fcuc_case.system import limits, rules
+from fcuc_case.system.days import OPTIONAL_SERIES, PARTS_OF_RENEWABLES, SERIES
 from fcuc_case.system.island import Day
 
 _SOURCES = ("wind_mw", "solar_mw")
-_STAMPS = ("timestamp", "datetime", "period start", "period end", "interval start", "interval end")
 
 PROFILES = Layout(
     "profiles",
     {
-        "timestamp": (*_STAMPS, *(f"{title} utc" for title in _STAMPS)),
-        "date": (),
-        "time": ("time utc", "time cet cest", "mtu", "mtu utc", "mtu cet cest"),
-        "season": (),
-        "year": (),
-        "month": (),
-        "day": (),
-        "hour": ("hours", "hour ending", "hour beginning"),
-        "period": (),
+        **TIME_TITLES,
         "demand_mw": ("demand", "load", "actual load", "actual total load"),
         "renewables_mw": ("renewables", "renewable", "res"),
         "wind_mw": ("wind",),
@@ -83,11 +76,11 @@ def _no_collection() -> Iterator[None]:
 def read_profiles(sources: Sequence[tuple[PathLike, Options]], report: Report) -> Profiles:
     """Read the days. If any fault is reported, there are none."""
     faults = report.count
-    layout = PROFILES if len(sources) == 1 else _ONE_OF_SEVERAL
     files = []
-    for path, options in sources:
-        with report.catching():
-            files.append(read_series(read_table(path, layout, options, report)))
+    with report.catching():
+        for keys, tables in _tables_by_series(sources, report).items():
+            with report.catching():
+                files.append(read_record(tables, keys))
     if report.count > faults:
         return Profiles()
     with report.catching():
@@ -102,9 +95,28 @@ def read_profiles(sources: Sequence[tuple[PathLike, Options]], report: Report) -
     return Profiles()
 
 
-def _holders(files: list[SeriesFile]) -> dict[str, SeriesFile]:
+def _tables_by_series(
+    sources: Sequence[tuple[PathLike, Options]], report: Report
+) -> dict[tuple[str, ...], list[Table]]:
+    """Open the files. Those with the same series, such as one for each month, are one record."""
+    for _, problem in rules.count_problems("files", len(sources), 1, limits.MAX_PROFILE_FILES):
+        raise InputError(f"The profiles: {problem}")
+    layout = PROFILES if len(sources) == 1 else _ONE_OF_SEVERAL
+    tables: dict[tuple[str, ...], list[Table]] = {}
+    cells = 0
+    for path, options in sources:
+        with report.catching():
+            table = read_table(path, layout, options, report)
+            keys = tuple(key for key in SERIES if key in table.columns)
+            tables.setdefault(keys, []).append(table)
+            cells += len(table.rows) * len(table.columns)
+        check_counts(0, cells, "The whole of the profiles")
+    return tables
+
+
+def _holders(files: list[Record]) -> dict[str, Record]:
     """Return the file that holds each series."""
-    holders: dict[str, SeriesFile] = {}
+    holders: dict[str, Record] = {}
     for file in files:
         source = file.table.source
         if not file.keys:
@@ -112,7 +124,7 @@ def _holders(files: list[SeriesFile]) -> dict[str, SeriesFile]:
             raise InputError(f"{source} gives no series: it has {titles_found(file.table)}. {cure}")
         for key in file.keys:
             if key in holders:
-                cure = "List the title under ignore for one of them."
+                cure = "Give both the same series, or list the title under ignore for one."
                 raise InputError(
                     f"{holders[key].table.source} and {source} both give {key}. {cure}"
                 )
@@ -123,7 +135,7 @@ def _holders(files: list[SeriesFile]) -> dict[str, SeriesFile]:
     return holders
 
 
-def _common_days(files: list[SeriesFile]) -> list[str]:
+def _common_days(files: list[Record]) -> list[str]:
     """Return the days that every file has whole."""
     names = [name for name in files[0].days if all(name in file.days for file in files)]
     anywhere = dict.fromkeys(name for file in files for name in file.days)
@@ -147,7 +159,7 @@ def _common_days(files: list[SeriesFile]) -> list[str]:
     return names
 
 
-def _to_one_step(files: list[SeriesFile], names: list[str]) -> None:
+def _to_one_step(files: list[Record], names: list[str]) -> None:
     """Bring every day to the step that is asked for, or else to the longest that any has."""
     options = files[0].table.options
     steps_s = {file.days[name].step_s for file in files for name in names}
@@ -178,7 +190,7 @@ def _to_one_step(files: list[SeriesFile], names: list[str]) -> None:
             )
 
 
-def _change_of_step(files: list[SeriesFile], names: list[str]) -> str:
+def _change_of_step(files: list[Record], names: list[str]) -> str:
     for file in files:
         for earlier, later in pairwise(names):
             old_h, new_h = (file.days[name].step_s / HOUR_S for name in (earlier, later))
@@ -189,7 +201,7 @@ def _change_of_step(files: list[SeriesFile], names: list[str]) -> str:
     return f"The step is {' and '.join(steps)}"
 
 
-def _note_renewables(holders: Mapping[str, SeriesFile]) -> None:
+def _note_renewables(holders: Mapping[str, Record]) -> None:
     parts = [key for key in _SOURCES if key in holders]
     table = holders["demand_mw"].table
     if "renewables_mw" not in holders:
@@ -198,7 +210,7 @@ def _note_renewables(holders: Mapping[str, SeriesFile]) -> None:
         table.note(f"renewables_mw is the total, so {' and '.join(parts)} are not added to it.")
 
 
-def _day(name: str, files: list[SeriesFile], holders: Mapping[str, SeriesFile]) -> Day | None:
+def _day(name: str, files: list[Record], holders: Mapping[str, Record]) -> Day | None:
     """Join the files' series of one day. A day at fault is reported, and gives ``None``."""
     _check_alignment(name, files)
     series = {key: file.days[name].values[:, file.keys.index(key)] for key, file in holders.items()}
@@ -234,13 +246,14 @@ def _day(name: str, files: list[SeriesFile], holders: Mapping[str, SeriesFile]) 
     )
 
 
-def _check_alignment(name: str, files: list[SeriesFile]) -> None:
+def _check_alignment(name: str, files: list[Record]) -> None:
     """Refuse files whose periods of one day may not be the same moments."""
 
-    def placing(file: SeriesFile) -> tuple[int, int | None, int]:
+    def placing(file: Record) -> tuple[int, int | None, int]:
         day = file.days[name]
-        clock = day.clock or DayClock(0)
-        return len(day.values), clock.offset_s, clock.first_s
+        if day.clock is None:
+            return len(day.values), None, 0
+        return len(day.values), day.clock.offset_s, day.clock.first_s
 
     for one, other in pairwise(files):
         if placing(one) != placing(other):

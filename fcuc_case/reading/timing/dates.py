@@ -1,12 +1,24 @@
-"""Dates and times as people write them. The order of day and month is settled once a column."""
+"""Dates and times as people write them, which are more spellings than pandas knows.
+
+A column of them becomes a frame with one row for each record that has a time:
+
+- ``date``: its midnight, on the clock that the file is written in;
+- ``seconds``: its time of day, up to 24:00;
+- ``offset_s``: that clock's offset from UTC, or NaN;
+- ``length_s``: the length of an interval such as ``14:00 - 15:00``, or NaN.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.columns.measures import fold
@@ -36,17 +48,8 @@ _ISO_START = re.compile(r"\d{4}-\d\d-\d\d[ T]\d", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t _]?(\d\d):?(\d\d)?:?(\d\d)?(.*))?")
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's days since 1900
 _EPOCH = re.compile(r"[12]\d{9}(?:\d{3})?")  # seconds or milliseconds since 1970
-_ZONES_H = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "wet": 0,
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-}
+_ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1}
+_ZONES_H |= {"cet": 1, "cest": 2, "eet": 2, "eest": 3}
 # How the months start in English, Spanish, French, German, Italian and Portuguese.
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz", "apr abr avr", "may mai mag", "jun juin giu",
@@ -54,17 +57,20 @@ _MONTHS = (
 )  # fmt: skip
 
 
-class Stamp(NamedTuple):
-    """A time on a wall clock, in seconds from the calendar's start, and its offset from UTC."""
-
-    wall_s: int
-    offset_s: int | None = None
-    opens_interval: bool = False  # written as the first half of 14:00 - 15:00
+class _Time(NamedTuple):
+    seconds: float = math.nan
+    offset_s: float = math.nan
+    length_s: float = math.nan
 
 
-def date_of(wall_s: int) -> dt.date:
-    """Return the date of a wall-clock time."""
-    return dt.date.fromordinal(wall_s // DAY_S)
+def seconds(numbers: pd.Series) -> pd.Series:
+    """Turn whole seconds into durations."""
+    return numbers.astype("int64").astype("timedelta64[s]")
+
+
+def wall_times(stamps: pd.DataFrame) -> pd.Series:
+    """Return what the clock shows at each stamp."""
+    return stamps.date + seconds(stamps.seconds)
 
 
 def clock(seconds: int) -> str:
@@ -73,84 +79,97 @@ def clock(seconds: int) -> str:
     return text.removesuffix(":00")
 
 
-@lru_cache(maxsize=4096)
-def parse_time(text: str) -> Stamp | None:
-    """Parse a time of day, up to 24:00. An interval gives its start."""
-    text = " ".join(text.lower().split())
-    start, _, end = text.partition(" - ")
-    # Red Electrica writes the two passes of a repeated hour as 2A:00 and 2B:00.
-    match = _TIME.fullmatch(re.sub(r"^(\d\d?)[ab]:", r"\1:", start))
-    if not match or (match["zone"] and match["zone"] not in _ZONES_H):
-        return None
-    hours = int(match["h"])
-    minutes = int(match["m"] or 0)
-    seconds = float((match["s"] or "0").replace(",", "."))
-    if match["half"]:
-        if not 1 <= hours <= 12:
-            return None
-        hours = hours % 12 + 12 * (match["half"] == "p")
-    total = _snap(hours * HOUR_S + minutes * 60 + seconds)
-    offset = _ZONES_H[match["zone"]] * HOUR_S if match["zone"] else None
-    if match["sign"]:
-        offset = int(match["sign"] + "1") * (int(match["oh"]) * HOUR_S + int(match["om"] or 0) * 60)
-    if minutes > 59 or seconds >= 60 or total > DAY_S or abs(offset or 0) > 14 * HOUR_S:
-        return None
-    return Stamp(total, offset, bool(end))
+def read_clocks(table: Table, key: str, cells: Cells) -> pd.DataFrame:
+    """Parse times of day. The frame has no ``date``."""
+    # In a column of times, 00:00-01:00 is an interval and not an offset.
+    spaced = {c: re.sub(r"^(\d\d?:\d\d)-", r"\1 - ", c[:100]) for c in set(cells) if c}
+    times = _times([spaced[cell] if cell else "" for cell in cells])
+    for index in times.index[times.seconds.isna()]:
+        if cells[index] is not None:
+            cause = f"{quoted(cells[index])} is not a time of day"
+            table.fault(index, key, f"{cause}. Write it as 14:30.")
+    return times.dropna(subset="seconds")
 
 
-def read_stamps(table: Table, key: str, cells: Cells) -> list[Stamp | None] | None:
-    """Parse dates, each with or without a time; ``None`` if the order of their parts stays open."""
-    columns = read_stamp_columns(table, {key: cells})
-    return columns[key] if columns else None
-
-
-def read_stamp_columns(
-    table: Table, columns: Mapping[str, Cells]
-) -> dict[str, list[Stamp | None]] | None:
-    """Parse several columns of dates, which share the order of their parts."""
-    pieces = {
-        key: [_split(cell) if cell else None for cell in cells] for key, cells in columns.items()
-    }
-    first_places: dict[str, tuple[int, str]] = {}
-    for key, column in pieces.items():
-        for index, piece in enumerate(column):
-            if piece and piece[0] not in first_places:
-                first_places[piece[0]] = (index, key)
-    days = _settle_order(table, first_places)
-    if days is None:
-        return None
-    midnights_s = {text: day.toordinal() * DAY_S for text, day in days.items() if day}
-    stamps: dict[str, list[Stamp | None]] = {key: [] for key in columns}
+def read_stamps(table: Table, columns: Mapping[str, Cells]) -> dict[str, pd.DataFrame]:
+    """Parse columns of dates, with or without times, which share the order of their parts."""
+    frames = {}
     for key, cells in columns.items():
-        for index, (cell, piece) in enumerate(zip(cells, pieces[key], strict=True)):
-            if piece and piece[0] in midnights_s:
-                date, time = piece
-                wall_s = midnights_s[date] + time.wall_s
-                stamps[key].append(Stamp(wall_s, time.offset_s, time.opens_interval))
-                continue
-            stamps[key].append(None)
-            if cell is not None:
-                unlike = f"{quoted(cell)} is not a date or time like the others"
-                cure = "Write it as 2025-03-30, or 2025-03-30 14:00."
-                table.fault(index, key, f"{unlike if cell else 'the cell is empty'}. {cure}")
-    return stamps
-
-
-def is_bare_date(cell: str) -> bool:
-    """Tell whether a cell is a date with no time at all."""
-    return ":" not in cell and looks_dated(cell) and not has_time(cell)
+        pieces = [_split(cell or "") for cell in cells]
+        frames[key] = _times([time for _, time in pieces]).assign(date=[date for date, _ in pieces])
+    first_places: dict[str, tuple[int, str]] = {}
+    for key, frame in frames.items():
+        for index, text in frame.date[frame.seconds.notna()].drop_duplicates().items():
+            first_places.setdefault(text, (index, key))
+    days = _settle_order(table, first_places)
+    midnights = pd.Series(np.array([*(days or {}).values()], "datetime64[s]"), [*(days or {})])
+    for key, frame in frames.items():
+        frame["date"] = midnights.reindex(frame.date).to_numpy()
+        unread = frame.date.isna() | frame.seconds.isna()
+        for index in frame.index[unread]:
+            if days is None:
+                table.faulty.add(index)
+            elif (cell := columns[key][index]) is not None:
+                table.fault(index, key, _cause(cell, table.options.date_order))
+        frames[key] = frame[~unread]
+    return frames
 
 
 def looks_dated(cell: str) -> bool:
     """Tell whether a cell is written as a date, and not as a bare number or a label."""
-    piece = None if cell.isdigit() and len(cell) != 8 else _split(cell)
-    return bool(piece and any(_parse_date(piece[0], order) for order in ("dmy", "mdy")))
+    date, time = _split("" if cell.isdigit() and len(cell) != 8 else cell)
+    return not math.isnan(_parse_time(time).seconds) and any(_date(date, o) for o in ("dmy", "mdy"))
 
 
 def has_time(cell: str) -> bool:
     """Tell whether a cell is a date with a time other than midnight."""
-    piece = _split(cell)
-    return bool(piece and piece[1].wall_s)
+    return _parse_time(_split(cell)[1]).seconds > 0
+
+
+def _cause(cell: str, order: str | None) -> str:
+    if order and looks_dated(cell):
+        cure = "Correct it, or give this table its own date_order under its [columns.TABLE]."
+        return f'{quoted(cell)} does not fit date_order = "{order}". {cure}'
+    cause = f"{quoted(cell)} is not a date or time like the others" if cell else "the cell is empty"
+    return f"{cause}. Write it as 2025-03-30, or 2025-03-30 14:00."
+
+
+def _times(texts: list[str]) -> pd.DataFrame:
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    parsed = np.array([_parse_time(text) for text in distinct])
+    return pd.DataFrame(parsed[codes], columns=_Time._fields)
+
+
+@lru_cache(maxsize=4096)
+def _parse_time(text: str) -> _Time:
+    """Parse a time of day, up to 24:00, or an interval between two."""
+    start, _, end = " ".join(text.lower().split()).partition(" - ")
+    if end:
+        # A zone in brackets at the end is left to `zones`, which reads it as it reads a title.
+        first = _parse_time(start)
+        last = _parse_time(re.sub(r" ?\(.*\)$", "", end))
+        if math.isnan(last.seconds):
+            return _Time()
+        offset_s = last.offset_s if math.isnan(first.offset_s) else first.offset_s
+        return _Time(first.seconds, offset_s, (last.seconds - first.seconds) % DAY_S or DAY_S)
+    # Red Electrica writes the two passes of a repeated hour as 2A:00 and 2B:00.
+    match = _TIME.fullmatch(re.sub(r"^(\d\d?)[ab]:", r"\1:", start))
+    if not match or (match["zone"] and match["zone"] not in _ZONES_H):
+        return _Time()
+    hours = int(match["h"])
+    minutes = int(match["m"] or 0)
+    second = float((match["s"] or "0").replace(",", "."))
+    if match["half"]:
+        if not 1 <= hours <= 12:
+            return _Time()
+        hours = hours % 12 + 12 * (match["half"] == "p")
+    total = _snap(hours * HOUR_S + minutes * 60 + second)
+    offset = _ZONES_H.get(match["zone"], math.nan) * HOUR_S
+    if match["sign"]:
+        offset = int(match["sign"] + "1") * (int(match["oh"]) * HOUR_S + int(match["om"] or 0) * 60)
+    if minutes > 59 or second >= 60 or total > DAY_S or abs(offset) > 14 * HOUR_S:
+        return _Time()
+    return _Time(total, offset)
 
 
 def _snap(seconds: float) -> int:
@@ -159,32 +178,31 @@ def _snap(seconds: float) -> int:
     return minute if abs(seconds - minute) <= 1 else round(seconds)
 
 
-def _split(cell: str) -> tuple[str, Stamp] | None:
-    """Return a cell's date, still as text, and its time of day."""
-    if _ISO_START.match(cell) and (of_day := parse_time(cell[11:100])):  # most long records
-        return cell[:10], of_day
+def _split(cell: str) -> tuple[str, str]:
+    """Return the texts of a cell's date and of its time of day; empty ones if it is no date."""
+    if _ISO_START.match(cell) and " - " not in cell:  # most long records
+        return cell[:10], cell[11:100]
     text = " ".join(cell[:100].lower().split())
     if match := _STAMP.fullmatch(text):
-        date = match[1]
-        time = match[2] or "0"
-    elif match := _COMPACT.fullmatch(text):
+        start, dash, end = (match[2] or "0").partition(" - ")
+        if dated_end := _STAMP.fullmatch(end):
+            end = dated_end[2] or "0"
+        return match[1], start + dash + end
+    if match := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = match.groups("")
-        date = f"{year}-{month}-{day}"
-        time = f"{hour or 0}:{minute or '00'}:{second or '00'}{zone}"
-    elif _SERIAL.fullmatch(text):
+        return f"{year}-{month}-{day}", f"{hour or 0}:{minute or '00'}:{second or '00'}{zone}"
+    if _SERIAL.fullmatch(text):
         # Five decimals of a day are often all that is kept, which is good to a second.
-        days, seconds = divmod(_snap(float(text.replace(",", ".")) * DAY_S), DAY_S)
-        return str(dt.date(1899, 12, 30) + dt.timedelta(days)), Stamp(seconds)
-    elif _EPOCH.fullmatch(text):
-        days, seconds = divmod(int(text[:10]), DAY_S)
-        return str(dt.date(1970, 1, 1) + dt.timedelta(days)), Stamp(seconds, 0)
-    else:
-        return None
-    of_day = parse_time(time)
-    return (date, of_day) if of_day else None
+        days, time_s = divmod(_snap(float(text.replace(",", ".")) * DAY_S), DAY_S)
+        return str(dt.date(1899, 12, 30) + dt.timedelta(days)), clock(time_s)
+    if _EPOCH.fullmatch(text):
+        days, time_s = divmod(int(text[:10]), DAY_S)
+        return str(dt.date(1970, 1, 1) + dt.timedelta(days)), f"{clock(time_s)}z"
+    return "", ""
 
 
-def _parse_date(text: str, order: str) -> dt.date | None:
+def _date(text: str, order: str) -> dt.date | None:
+    """Read a date's parts in an order, unless a month's name or a whole year in front shows it."""
     parts = re.findall(r"\d+", text)
     words = [fold(word) for word in re.findall(r"[^\W\d]{3,}", text)]
     if words:
@@ -192,54 +210,54 @@ def _parse_date(text: str, order: str) -> dt.date | None:
             n for n, starts in enumerate(_MONTHS, 1) if words[0].startswith(tuple(starts.split()))
         ]
         parts.insert(1, str(named[0] if named else 0))
-        order = "ymd" if order == "ymd" else "dmy"
+        order = "ymd" if order == "ymd" and len(parts[-1]) != 4 else "dmy"
     if len(parts[0]) == 4:
         order = "ymd"
-    elif len(parts[-1]) == 4 and order == "ymd":
-        return None
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
     try:
-        valid = len(year) in (2, 4) and 1900 < number < 3000
+        valid = len(year) in (2, 4) and len(day) < 4 and 1900 < number < 3000
         return dt.date(number, int(month), int(day)) if valid else None
     except ValueError:
         return None
 
 
-def _likely_orders(texts: Iterable[str], option: str | None) -> list[str]:
+def _likely_orders(texts: Iterable[str]) -> list[str]:
     orders = ["dmy", "mdy"]
     if all("." in text for text in texts):  # no country writes the month first with dots
         orders.remove("mdy")
     if any(re.fullmatch(r"\d\d-\d\d-\d\d", text) for text in texts):
         orders.append("ymd")
-    return [option, *orders] if option else orders
+    return orders
 
 
 def _settle_order(
     table: Table, texts: Mapping[str, tuple[int, str]]
 ) -> dict[str, dt.date | None] | None:
-    """Read each date in the order that fits the most; between equals, the option decides.
+    """Read each date in the order given, or else in the one that fits the most; ``None`` if open.
 
     ``texts`` gives the record and the column in which each date first stands.
     """
     if len(texts) > limits.MAX_DAYS + 1:  # the last period may end on the next date
         raise InputError(f"{table.source} is over the limit of {limits.MAX_DAYS:,} days. Split it.")
     option = table.options.date_order
-    readings = {
-        order: {text: _parse_date(text, order) for text in texts}
-        for order in _likely_orders(texts, option)
-    }
+    orders = [option] if option else _likely_orders(texts)
+    readings = {order: {text: _date(text, order) for text in texts} for order in orders}
     fits = {order: sum(map(bool, days.values())) for order, days in readings.items()}
-    order, *rivals = (order for order in fits if fits[order] == max(fits.values()))
-    for rival in rivals if order != option else ():
-        for text in texts:
-            one = readings[order][text]
-            other = readings[rival][text]
-            if one and other and one != other:
-                table.fault(
-                    *texts[text],
-                    f"{quoted(text)} may be {one} or {other}, and no other date shows which. Give "
-                    f"--date-order {order} or --date-order {rival} (or {setting('date_order')}).",
-                )
-                return None
-    return readings[order]
+    order, *rivals = sorted(orders, key=lambda order: -fits[order])
+    days = readings[order]
+    numbers = [day.toordinal() for day in days.values() if day]
+    for rival in rivals:
+        others = readings[rival]
+        text = next((t for t in texts if days[t] and others[t] and days[t] != others[t]), None)
+        if text is None:
+            continue
+        cause = f"{quoted(text)} may be {days[text]} or {others[text]}"
+        cure = f"Give --date-order {order} or --date-order {rival} (or {setting('date_order')})."
+        if fits[rival] == fits[order]:
+            table.fault(*texts[text], f"{cause}, and no other date shows which. {cure}")
+            return None
+        # One date may be a slip, unless it makes the days follow each other.
+        if fits[rival] == fits[order] - 1 and max(numbers) - min(numbers) >= len(numbers):
+            table.doubt(f"{cause}. It is read as the first, which a single date shows. {cure}")
+    return days

@@ -2,111 +2,83 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Set
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from fcuc_case.arrays import Ints
 from fcuc_case.errors import InputError
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.settings.options import GAPS_CURE, setting
-from fcuc_case.reading.timing.clock_changes import DayClock
 from fcuc_case.reading.timing.dates import HOUR_S
+from fcuc_case.reading.timing.zones import DayClock
 from fcuc_case.system import limits, rules
 
-Point = tuple[int, int]  # a position in the day, and the index of its record
-
-ABSENT = -1
 UNEVEN = f"If the day is meant to be of that length, give {setting('uneven_days = true')}."
 
 
-@dataclass
-class Horizon:
-    """One day of a table, period by period. Only with repairs on can it have flaws."""
+class Horizon(NamedTuple):
+    """One day of a table: the times that its rows have, and those that they should have."""
 
-    records: list[int]  # ABSENT where a period has no row; empty if the day is beyond repair
-    step_s: int
-    repeats: list[Point] = field(default_factory=list)  # a period, and one more record of it
-    clock: DayClock | None = None
-
-
-Horizons = dict[str, Horizon]
-
-
-@dataclass(frozen=True)
-class Grid:
-    """The spacing of a table's periods. ``unread`` are the records whose time is at fault."""
-
-    table: Table
-    key: str
-    step: int
-    step_s: int
-    unread: Set[int]
-
-    def lay(
-        self, day: str, points: list[Point], span: range, word: Callable[[int], str], edge_cure: str
-    ) -> Horizon:
-        """Lay sorted points on ``span``. With repairs off, report where they depart from it."""
-        check_period_count(self.table, day, len(points))
-        if len(points) == len(span) and [position for position, _ in points] == list(span):
-            return Horizon([index for _, index in points], self.step_s)
-        if self.table.options.repairing:
-            return self._with_holes(points, span)
-        self._report(day, points, span, word, edge_cure)
-        return Horizon([], self.step_s)
-
-    def _with_holes(self, points: list[Point], span: range) -> Horizon:
-        if 2 * len(points) < len(span) or any(position not in span for position, _ in points):
-            return Horizon([], self.step_s)
-        horizon = Horizon([ABSENT] * len(span), self.step_s)
-        for position, index in points:
-            period = span.index(position)
-            if horizon.records[period] == ABSENT:
-                horizon.records[period] = index
-            else:
-                horizon.repeats.append((period, index))
-        return horizon
-
-    def _report(
-        self, day: str, points: list[Point], span: range, word: Callable[[int], str], edge_cure: str
-    ) -> None:
-        def fault(index: int, problem: str) -> None:
-            self.table.fault(index, self.key, problem.strip())
-            self.table.report.advise(GAPS_CURE)
-
-        def missing(first: int, last: int, neighbours: Iterable[int], cure: str = "") -> None:
-            near = list(neighbours)
-            if first > last or any({index - 1, index + 1} & self.unread for index in near):
-                return
-            what = word(first) if first == last else f"{word(first)} to {word(last)}"
-            fault(near[0], f"day {day} lacks {what}. Add what is missing. {cure}")
-
-        kept: list[Point] = []
-        for position, index in points:
-            if kept and position == kept[-1][0]:
-                row = self.table.rows[kept[-1][1]]
-                fault(index, f"day {day} has {word(position)} in row {row} too. Keep one of them.")
-            elif (position - span.start) % self.step:
-                cause = f"{word(position)} is off the regular step of the other rows"
-                fault(index, f"{cause}. Correct it.")
-            elif position not in span:
-                cause = f"{word(position)} is past the end of the other days"
-                fault(index, f"{cause}. Remove it. {UNEVEN}")
-            else:
-                kept.append((position, index))
-        for (before, above), (after, below) in pairwise(kept):
-            if after - before > self.step:
-                missing(before + self.step, after - self.step, (below, above))
-        if kept:
-            missing(span.start, kept[0][0] - self.step, [kept[0][1]], edge_cure)
-            missing(kept[-1][0] + self.step, span[-1], [kept[-1][1]], edge_cure)
+    name: str
+    records: Ints
+    times_s: Ints  # of those records, in order
+    span: range
+    word: Callable[[int], str]  # writes a time as the file does
+    clock: DayClock | None
+    edge_cure: str = UNEVEN  # for a day that lacks its first or last periods
 
 
-def usual_step_s(table: Table, series: Iterable[Iterable[int]]) -> int:
+def check_grid(table: Table, key: str, horizons: list[Horizon]) -> None:
+    """Refuse days past the limits. With repairs off, report where rows depart from their grid."""
+    for _, problem in rules.count_problems("days", len(horizons), 0, limits.MAX_DAYS):
+        raise InputError(f"{table.source}: {problem}")
+    unread = set(table.faulty)
+    for day in horizons:
+        for _, problem in rules.count_problems("periods", len(day.records), 1, limits.MAX_PERIODS):
+            raise InputError(f"{table.source}, day {day.name[: limits.MAX_NAME_LENGTH]}: {problem}")
+        is_whole = len(day.span) == len(day.records) and day.times_s.tolist() == list(day.span)
+        if not is_whole and not table.options.repairing:
+            for index, problem in _flaws(table, day, unread):
+                table.fault(index, key, problem.strip())
+                table.report.advise(GAPS_CURE)
+
+
+def _flaws(table: Table, day: Horizon, unread: set[int]) -> Iterator[tuple[int, str]]:
+    """Yield each flaw with its record. A hole beside an ``unread`` record is that one's fault."""
+    span = day.span
+    kept: dict[int, int] = {}
+    for time_s, index in zip(day.times_s.tolist(), day.records.tolist(), strict=True):
+        time = day.word(time_s)
+        if time_s in kept:
+            first = kept[time_s]
+            place = (
+                f"row {table.rows[first]}{f' of {table.origins[first]}' if table.origins else ''}"
+            )
+            yield index, f"day {day.name} has {time} in {place} too. Keep one of them."
+        elif (time_s - span.start) % span.step:
+            yield index, f"{time} is off the regular step of the other rows. Correct it."
+        elif time_s not in span:
+            yield index, f"{time} is past the end of the other days. Remove it. {UNEVEN}"
+        else:
+            kept[time_s] = index
+    for before, after in pairwise([span.start - span.step, *kept, span[-1] + span.step]):
+        near = [kept[time_s] for time_s in (after, before) if time_s in kept]
+        lost = range(before + span.step, after, span.step)
+        if lost and near and not any({index - 1, index + 1} & unread for index in near):
+            what = " to ".join(dict.fromkeys(map(day.word, (lost[0], lost[-1]))))
+            cure = day.edge_cure if len(near) == 1 else ""
+            yield near[0], f"day {day.name} lacks {what}. Add what is missing. {cure}"
+
+
+def usual_step_s(table: Table, gaps_s: pd.Series) -> int:
     """Return the commonest time between rows, which must agree with the option if one is given."""
-    gaps = Counter(b - a for times in series for a, b in pairwise(sorted(set(times))))
     option = round((table.options.step_h or 0) * HOUR_S)
-    step = min(gaps, key=lambda gap: (-gaps[gap], gap), default=option or HOUR_S)
+    commonest = gaps_s[gaps_s > 0].mode()
+    step = int(commonest.min()) if len(commonest) else option or HOUR_S
     apart = f"{table.source}: its rows are {step / HOUR_S:g} h apart"
     if option and option != step:
         cure = "Correct step_h, or title the column 'period' if it only counts the periods."
@@ -116,13 +88,21 @@ def usual_step_s(table: Table, series: Iterable[Iterable[int]]) -> int:
     return step
 
 
-def check_day_count(table: Table, count: int) -> None:
-    """Refuse too many days, before each is checked."""
-    for _, problem in rules.count_problems("days", count, 0, limits.MAX_DAYS):
-        raise InputError(f"{table.source}: {problem}")
+def note_absent_dates(table: Table, names: list[str]) -> None:
+    """Mention whole days left out: a few look like a loss, and many like typical days."""
+    dates = np.array(sorted(names), "datetime64[D]")
+    absent = np.setdiff1d(np.arange(dates[0], dates[-1]), dates)
+    if absent.size:
+        tell = table.doubt if len(absent) < len(dates) else table.note
+        first = absent[0]
+        tell(f"its days are not consecutive: {len(absent):,} left out, the first of them {first}.")
 
 
-def check_period_count(table: Table, day: str, count: int) -> None:
-    """Refuse too many periods in one day."""
-    for _, problem in rules.count_problems("periods", count, 1, limits.MAX_PERIODS):
-        raise InputError(f"{table.source}, day {day[: limits.MAX_NAME_LENGTH]}: {problem}")
+def doubt_the_side(table: Table, ending: bool) -> None:
+    """Warn that stamps are taken to start their periods, or to end them, by a guess."""
+    side, other = ("end", "start") if ending else ("start", "end")
+    option = setting(f'stamps = "{side}"')
+    table.doubt(
+        f"its stamps are read as the {side}s of their periods, which it does not say. If they are "
+        f'{other}s, every value is one period off. Confirm that with {option}, or give "{other}".'
+    )

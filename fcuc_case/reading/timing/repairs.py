@@ -7,15 +7,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
-from fcuc_case.arrays import Floats
+from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.report import Mark, counted
-from fcuc_case.reading.timing.clock_changes import DayClock
 from fcuc_case.reading.timing.dates import DAY_S, HOUR_S
-from fcuc_case.reading.timing.grid import ABSENT, Horizons
+from fcuc_case.reading.timing.grid import Horizon
+from fcuc_case.reading.timing.zones import DayClock
 from fcuc_case.system import rules
+
+ABSENT = -1  # in place of the record of a period that has no row
 
 MERGED = "repeat merged"
 ZEROED = "set to 0"
@@ -31,33 +33,23 @@ class Stretch:
     """One day of one table."""
 
     values: Floats  # by period and column; NaN in a hole
-    records: NDArray[np.intp]  # the record that each period came from, or ABSENT
+    records: Ints  # the record that each period came from, or ABSENT
     step_s: int
     clock: DayClock | None
 
 
 def whole_days(
-    table: Table, horizons: Horizons, values: Floats, generation: list[bool]
+    table: Table, horizons: list[Horizon], values: Floats, zeroed: Bools
 ) -> dict[str, Stretch]:
     """Return the days that are whole or can be made so, and count each repair.
 
-    ``values`` holds a row for each record. ``generation`` tells the columns that may be set to 0.
+    ``values`` holds a row for each record, and ``zeroed`` tells the records that were set to 0.
     """
-    values, zeroed = _without_negatives(values, generation)
-    # ABSENT, as an index, picks this last row.
-    values = np.vstack([values, np.full(len(generation), np.nan)])
-    zeroed = np.append(zeroed, False)
     days = {}
     marks = []
-    for name, horizon in horizons.items():
-        records = np.array(horizon.records, dtype=np.intp)
-        day = days[name] = Stretch(values[records], records, horizon.step_s, horizon.clock)
-        marks += _marks(ZEROED, name, day, np.flatnonzero(zeroed[records]))
-        for period, record in horizon.repeats:
-            if np.array_equal(values[record], values[records[period]], equal_nan=True):
-                marks += _marks(MERGED, name, day, np.array([period]))
-            else:
-                day.values[period] = np.nan  # nothing says which of the two is right
+    for horizon in horizons:
+        days[horizon.name], found = _laid(horizon, values, zeroed)
+        marks += found
     if table.options.gaps == "fill":
         for run in _runs(days):
             marks += _fill(run, table.options.fill_h)
@@ -68,9 +60,34 @@ def whole_days(
     return kept
 
 
-def _without_negatives(values: Floats, generation: list[bool]) -> tuple[Floats, NDArray[np.bool_]]:
-    """Set slightly negative generation to 0, and make a hole of any other impossible value."""
-    values = np.where(values > rules.POWER.high, np.nan, values)
+def _laid(horizon: Horizon, values: Floats, zeroed: Bools) -> tuple[Stretch, list[Mark]]:
+    """Put each record in its period. A day that is beyond repair gets no periods."""
+    span = horizon.span
+    periods, rest_s = np.divmod(horizon.times_s - span.start, span.step)
+    is_on_grid = not rest_s.any() and periods[0] >= 0 and periods[-1] < len(span)
+    count = len(span) if is_on_grid and 2 * len(periods) >= len(span) else 0
+    holes = np.full((count, values.shape[1]), np.nan)
+    day = Stretch(holes, np.full(count, ABSENT), span.step, horizon.clock)
+    if not count:
+        return day, []
+    is_first = np.diff(periods, prepend=-1) > 0
+    day.records[periods[is_first]] = horizon.records[is_first]
+    day.values[periods[is_first]] = values[horizon.records[is_first]]
+    marks = _marks(ZEROED, horizon.name, day, periods[is_first & zeroed[horizon.records]])
+    for period, record in zip(periods[~is_first], horizon.records[~is_first], strict=True):
+        if np.array_equal(values[record], values[day.records[period]], equal_nan=True):
+            marks += _marks(MERGED, horizon.name, day, np.array([period]))
+        else:
+            day.values[period] = np.nan  # nothing says which of the two is right
+    return day, marks
+
+
+def without_negatives(values: Floats, generation: list[bool]) -> tuple[Floats, Bools]:
+    """Set slightly negative generation to 0, and make a hole of any other negative value.
+
+    ``generation`` tells the columns that may be set to 0. The records that were are returned too.
+    """
+    values = values.copy()
     peaks = np.max(values, axis=0, initial=0.0, where=np.isfinite(values))
     # On a dull day a plant's own peak is no measure of its size, so the others' count a little.
     sizes = np.maximum(peaks, _OWN_USE_SHARE * peaks.max())
@@ -80,7 +97,7 @@ def _without_negatives(values: Floats, generation: list[bool]) -> tuple[Floats, 
     return values, np.asarray(slight.any(axis=1))
 
 
-def _marks(kind: str, name: str, day: Stretch, periods: NDArray[np.intp]) -> list[Mark]:
+def _marks(kind: str, name: str, day: Stretch, periods: Ints) -> list[Mark]:
     return [Mark(kind, name, period * day.step_s / HOUR_S) for period in periods.tolist()]
 
 
@@ -99,15 +116,15 @@ def _runs(days: dict[str, Stretch]) -> Iterator[dict[str, Stretch]]:
 def _follows(earlier: Stretch, later: Stretch) -> bool:
     if not (earlier.clock and later.clock and earlier.values.size and later.values.size):
         return False
-    length_s = len(earlier.values) * earlier.step_s - earlier.clock.change.gain_s
-    end_s = earlier.clock.midnight_s + earlier.clock.first_s + length_s
-    return earlier.step_s == later.step_s and end_s == later.clock.midnight_s + later.clock.first_s
+    end_s = (
+        earlier.clock.first_s + len(earlier.values) * earlier.step_s - earlier.clock.change.gain_s
+    )
+    apart_s = (later.clock.midnight - earlier.clock.midnight).total_seconds()
+    return earlier.step_s == later.step_s and end_s == apart_s + later.clock.first_s
 
 
 def _fill(run: dict[str, Stretch], longest_h: float) -> list[Mark]:
     """Draw a straight line, in place, over each short hole that has a value on both sides."""
-    import pandas as pd  # slow to import, and most records have no holes
-
     if not any(np.isnan(day.values).any() for day in run.values()):
         return []
     step_s = next(iter(run.values())).step_s

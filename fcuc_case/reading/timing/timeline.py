@@ -3,280 +3,193 @@
 from __future__ import annotations
 
 import datetime as dt
-import re
-import statistics
-import zoneinfo
-from collections import Counter, defaultdict
-from collections.abc import Set
-from itertools import pairwise
-from typing import NamedTuple
+from functools import partial
+from zoneinfo import ZoneInfo
 
-from fcuc_case.reading.columns.measures import fold
+import numpy as np
+import pandas as pd
+
+from fcuc_case.arrays import Ints
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.report import counted
 from fcuc_case.reading.settings.options import setting
-from fcuc_case.reading.timing.clock_changes import Change, DayClock, changes_on
-from fcuc_case.reading.timing.dates import DAY_S, HOUR_S, Stamp, clock, date_of
-from fcuc_case.reading.timing.grid import (
-    UNEVEN,
-    Grid,
-    Horizon,
-    Horizons,
-    Point,
-    check_day_count,
-    usual_step_s,
-)
-from fcuc_case.reading.timing.zones import offset_at_instant_s, offset_at_wall_s, written_zone
-from fcuc_case.system import rules
+from fcuc_case.reading.timing import grid, zones
+from fcuc_case.reading.timing.dates import DAY_S, HOUR_S, clock, seconds, wall_times
+from fcuc_case.reading.timing.grid import Horizon
+from fcuc_case.reading.timing.zones import Change, DayClock
 
 _EDGE_CURE = (
-    f"{UNEVEN} If days start at another hour than these stamps' midnight, give time_zone there, "
-    'or stamps = "end" if each stamp ends its period.'
+    f"{grid.UNEVEN} If days start at another hour than these stamps' midnight, give time_zone "
+    'there, or stamps = "end" if each stamp ends its period.'
 )
-_TITLE_OF_END = re.compile(r"(?<![a-z])end(ing)?(?![a-z])")
-_TITLE_OF_START = re.compile(r"start|begin")
-
-
-class _Period(NamedTuple):
-    wall_s: int
-    offset_s: int
-    record: int
-
-    @property
-    def instant_s(self) -> int:
-        return self.wall_s - self.offset_s
 
 
 def days_from_stamps(
-    table: Table, key: str, stamps: list[Stamp | None], skipped: Set[int]
-) -> Horizons:
-    """Group the records but those ``skipped`` by local date, and lay each day on its grid."""
-    written, aware = _in_order(table, key, stamps, skipped)
-    if not written:
-        return {}
-    step = usual_step_s(table, [(period.instant_s for period in written)])
-    zone = table.options.time_zone
-    periods = _in_zone(written, zoneinfo.ZoneInfo(zone)) if aware and zone else written
-    intervals = any(stamp and stamp.opens_interval for stamp in stamps)
-    ending = not intervals and _stamps_end_periods(table, key, written, periods, step)
-    _note_reading(table, key, aware, ending)
-    lag_s = 0
+    table: Table, key: str, stamps: pd.DataFrame, side: str | None
+) -> list[Horizon]:
+    """Group records by the island's date, and give each day its grid.
+
+    ``stamps`` is a frame of `dates`. ``side`` is "start" or "end", if the user or the file says
+    which of the two a stamp is to its period.
+    """
+    rows, aware = _in_order(table, key, stamps)
+    if rows.empty:
+        return []
+    usual_s = grid.usual_step_s(table, rows.instant.diff().dt.total_seconds())
+    zone = ZoneInfo(table.options.time_zone) if aware and table.options.time_zone else None
+    rows["offset"] = zones.offsets_in(zone, rows.instant) if zone else rows.wall - rows.instant
+    ending = _stamps_end_periods(table, key, rows, usual_s, side)
+    rows["step_s"] = _steps_s(rows, usual_s, ending)
+    if aware:
+        offsets = rows.drop_duplicates("instant").set_index("instant").offset
+    else:
+        rows["instant"], offsets = zones.local_instants(table, key, rows.wall, rows.step_s, ending)
+        rows = rows.sort_values("instant", kind="stable")
+    # From here on, a row's instant is the start of its period.
     if ending:
-        periods = _close_at_midnight(periods, step, aware, zone)
-        # A period that ends at midnight, or runs across it, belongs to the day before.
-        lag_s = statistics.mode(period.wall_s % step for period in periods) + 1
-    by_date: defaultdict[int, list[_Period]] = defaultdict(list)
-    for period in periods:
-        by_date[(period.wall_s - lag_s) // DAY_S].append(period)
-    check_day_count(table, len(by_date))
-    unread = set(range(len(stamps))) - {period.record for period in periods} - skipped
-    days = {}
-    changed = []
-    for number, members in by_date.items():
-        date = date_of(number * DAY_S)
-        own_step = _own_step_s(members, step)
-        shift = own_step if ending else 0
-        origin = number * DAY_S + shift
-        if aware:
-            points, change = _by_offsets(members, by_date.get(number - 1), origin)
-            offset_s: int | None = members[-1].offset_s + change.gain_s
-        else:
-            points, change = _by_wall_clock(members, date, zone, origin, own_step, shift)
-            offset_s = offset_at_wall_s(zoneinfo.ZoneInfo(zone), number * DAY_S) if zone else None
-        grid = Grid(table, key, own_step, own_step, unread)
-        day, first_s = _lay_day(grid, str(date), points, change, shift)
-        day.clock = DayClock(number * DAY_S, change, offset_s, first_s)
-        days[str(date)] = day
-        if change.gain_s:
-            changed.append(f"{date} ({24 + change.gain_s / HOUR_S:g} h)")
-    if changed:
-        table.note(f"the clocks change on {rules.listing(changed, 8)}.")
-    note_absent_dates(table, list(by_date))
+        rows["instant"] -= seconds(rows.step_s)
+    if zone is None:
+        # A period that ends just after a gap in the record has the offset of its own stamp.
+        near = pd.Timedelta(seconds=usual_s) if aware else None
+        found = offsets.reindex(rows.instant, method="ffill", tolerance=near)
+        rows["offset"] = found.set_axis(rows.index).fillna(rows.offset)
+    elif ending:
+        rows["offset"] = zones.offsets_in(zone, rows.instant)
+    days = _cut(table, rows, aware, ending)
+    _tell_reading(table, key, rows, aware, ending)
+    zones.tell_changes(table, {day.name: day.clock for day in days if day.clock}, aware)
     return days
 
 
-def _own_step_s(members: list[_Period], usual_s: int) -> int:
-    """Return a day's step: the usual one, unless nearly the whole day is at another."""
-    if len(members) * usual_s == DAY_S:
-        return usual_s
-    instants = sorted({period.instant_s for period in members})
-    gaps = Counter(later - earlier for earlier, later in pairwise(instants))
-    for gap_s, count in gaps.most_common(1):
-        if gap_s <= max(usual_s, HOUR_S) and count * gap_s >= 0.8 * DAY_S:
-            return gap_s
-    return usual_s
-
-
-def _note_reading(table: Table, key: str, aware: bool, ending: bool) -> None:
-    zone = table.options.time_zone
-    written = written_zone(table, key)
-    if not aware:
-        how = f"as local time{f' in {zone}' if zone else ''}, since they have no offset"
-        how += f" (if they are in UTC, give {setting('stamps_zone = ' + repr('UTC'))})"
-    else:
-        how = f"in {written}" if written else "by their offsets"
-        how += f" and moved to {zone}" if zone else ", and not moved, as no time_zone is given"
-    table.note(f"stamps are read {how}. Each {'ends' if ending else 'starts'} its period.")
-
-
-def note_absent_dates(table: Table, numbers: list[int]) -> None:
-    """Mention whole days left out: a few look like a loss, and many like typical days."""
-    gaps = [(a + 1, b - a - 1) for a, b in pairwise(sorted(numbers)) if b - a > 1]
-    if absent := sum(length for _, length in gaps):
-        tell = table.doubt if absent < len(numbers) else table.note
-        first = dt.date.fromordinal(gaps[0][0])
-        tell(f"its days are not consecutive: {absent:,} left out, the first of them {first}.")
-
-
-def _in_order(
-    table: Table, key: str, stamps: list[Stamp | None], skipped: Set[int]
-) -> tuple[list[_Period], bool]:
-    """Sort the records by time, and say whether their stamps have offsets."""
-    known = [(index, stamp) for index, stamp in enumerate(stamps) if stamp and index not in skipped]
+def _in_order(table: Table, key: str, stamps: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """Sort the records by time, and say whether their instants are in UTC or still local."""
+    rows = stamps.assign(wall=wall_times(stamps))
     # Only the order of the rows tells the two passes of a repeated hour apart.
-    if 2 * sum(a.wall_s > b.wall_s for (_, a), (_, b) in pairwise(known)) > len(known):
-        known.reverse()
-    if table.options.repairing:
-        known = _without_jitter(table, known)
-    zone = written_zone(table, key)
-    aware = bool(zone) or 2 * sum(stamp.offset_s is not None for _, stamp in known) > len(known)
-    periods = []
-    seen: set[int] = set()
-    for index, (wall_s, offset_s, _) in known:
-        if zone and offset_s is None:
-            offset_s = offset_at_wall_s(zone, wall_s, second_pass=wall_s in seen)
-            seen.add(wall_s)
-        if (offset_s is not None) == aware:
-            periods.append(_Period(wall_s, offset_s or 0, index))
-        else:
-            cause = (
-                "it lacks the UTC offset that others have" if aware else "others have no UTC offset"
-            )
+    if 2 * (rows.wall.diff().dt.total_seconds() < 0).sum() > len(rows):
+        rows = rows[::-1]
+    jittered = (rows.seconds % 60 != 0).sum() if table.options.repairing else 0
+    if (
+        jittered
+        and rows.wall.drop_duplicates().sort_values().diff().dt.total_seconds().median() >= 120
+    ):
+        moved = f"{counted(jittered, 'stamp')} moved to the nearest minute."
+        table.report.repair(table.source, moved)
+        rows = rows.assign(wall=rows.date + seconds((rows.seconds + 30) // 60 * 60))
+    zone = zones.written_zone(table, key)
+    has_offset = rows.offset_s.notna()
+    aware = bool(zone) or 2 * has_offset.sum() > len(rows)
+    instants = rows.wall - seconds(rows.offset_s.fillna(0))
+    if zone:
+        instants = instants.where(has_offset, zones.instants_in(zone, rows.wall))
+        for index in rows.index[instants.isna()]:
+            zones.refuse_skipped(table, key, index, zone)
+    else:
+        cause = "it lacks the UTC offset that others have" if aware else "others have no UTC offset"
+        for index in rows.index[has_offset != aware]:
             table.fault(index, key, f"{cause}. Write every time in the same way.")
-    return sorted(periods, key=lambda period: period.instant_s), aware
-
-
-def _without_jitter(table: Table, known: list[tuple[int, Stamp]]) -> list[tuple[int, Stamp]]:
-    """Move stamps to the nearest minute, unless the rows are less than two minutes apart."""
-    count = sum(stamp.wall_s % 60 != 0 for _, stamp in known)
-    if not count or len(known) < 2:
-        return known
-    times_s = sorted({stamp.wall_s for _, stamp in known})
-    if statistics.median([b - a for a, b in pairwise(times_s)] or [0]) < 120:
-        return known
-    table.report.repair(table.source, f"{counted(count, 'stamp')} moved to the nearest minute.")
-    return [(index, s._replace(wall_s=(s.wall_s + 30) // 60 * 60)) for index, s in known]
-
-
-def _in_zone(periods: list[_Period], zone: zoneinfo.ZoneInfo) -> list[_Period]:
-    moved = []
-    for period in periods:
-        offset_s = offset_at_instant_s(zone, period.instant_s)
-        moved.append(_Period(period.instant_s + offset_s, offset_s, period.record))
-    return moved
+        instants = instants.where(has_offset == aware)
+    rows = rows.assign(instant=instants).dropna(subset="instant")
+    return rows.sort_values("instant", kind="stable"), aware
 
 
 def _stamps_end_periods(
-    table: Table, key: str, written: list[_Period], moved: list[_Period], step: int
+    table: Table, key: str, rows: pd.DataFrame, step_s: int, side: str | None
 ) -> bool:
-    """Go by the option, then by the title, and only then by where the record begins and ends."""
-    if table.options.stamps:
-        return table.options.stamps == "end"
-    title = table.title(key).lower()
-    if _TITLE_OF_END.search(title) or fold(title).endswith(("end", "ending", "endutc")):
-        return True
-    if _TITLE_OF_START.search(title):
+    """Go by what is said or written, and only then by where the record begins and ends."""
+    if (lengths_s := rows.length_s.dropna()).size:
+        first = lengths_s.index[0]
+        if table.options.stamps == "end":
+            cure = "Leave stamps out for this table."
+            table.fault(first, key, f'it is a whole interval, but stamps = "end". {cure}')
+        elif not (abs(lengths_s - step_s) <= 60).any():  # some write 14:00 - 14:59
+            cause = f"it is not as long as the {step_s / HOUR_S:g} h between rows"
+            table.fault(first, key, f"{cause}. Give intervals that meet.")
         return False
-    as_written, as_moved = ((p[0].wall_s % DAY_S, p[-1].wall_s % DAY_S) for p in (written, moved))
-    like_ends = (step, 0)
-    like_starts = (0, DAY_S - step)
-    if as_written == like_ends and as_moved != like_starts:
+    if side:
+        return side == "end"
+    if rows.seconds.max() == DAY_S and rows.seconds.min() > 0:  # no period starts at 24:00
         return True
+
+    def edges_s(walls: pd.Series) -> tuple[int, ...]:
+        return tuple((wall - wall.normalize()).seconds for wall in walls.iloc[[0, -1]])
+
+    written = edges_s(rows.wall)
+    moved = edges_s(rows.instant + rows.offset)
+    like_ends = (step_s, 0)
+    like_starts = (0, DAY_S - step_s)
     # Whole days of one zone look like ends in the next zone, so a move proves nothing.
-    if like_ends in (as_written, as_moved):
-        option = setting('stamps = "start"')
-        table.doubt(
-            "its stamps are read as the starts of their periods, though as ends they would make "
-            f'whole days. Confirm that with {option}, or give "end".'
-        )
-    return False
+    ending = written == like_ends and moved != like_starts
+    opens_a_day = any(first == 0 and (last or step_s == DAY_S) for first, last in (written, moved))
+    if like_ends in (written, moved) or not opens_a_day:
+        grid.doubt_the_side(table, ending)
+    return ending
 
 
-def _close_at_midnight(
-    periods: list[_Period], step: int, aware: bool, zone: str | None
-) -> list[_Period]:
-    """Where clocks change at midnight, restamp by the old clock the period that ends then."""
-    closed = list(periods)
-    for index, (before, period) in enumerate(pairwise(periods), 1):
-        end = before.wall_s + step
-        if aware:
-            near = period.wall_s % DAY_S == 0 or end % DAY_S == 0
-            if near and period.instant_s == before.instant_s + step:
-                closed[index] = _Period(end, before.offset_s, period.record)
-        elif end % DAY_S == 0:
-            following = [later.wall_s for later in periods[index : index + 2]]
-            for at, gain in changes_on(date_of(end), zone):
-                if at == 0 and following[0] == end - gain:
-                    closed[index] = period._replace(wall_s=end)
-                elif at == 0 and gain > 0 and following == [end, end]:
-                    closed[index + 1] = periods[index + 1]._replace(wall_s=end + gain)
-    return sorted(closed, key=lambda period: period.instant_s)
+def _steps_s(rows: pd.DataFrame, usual_s: int, ending: bool) -> pd.Series:
+    """Return each row's step: the usual one, unless nearly its whole day is at another."""
+    dates = (rows.instant + rows.offset - np.timedelta64(int(ending), "s")).dt.normalize()
+    gaps_s = rows.instant.groupby(dates).diff().dt.total_seconds()
+    odd = gaps_s[(gaps_s != usual_s) & (gaps_s <= max(usual_s, HOUR_S))]
+    covered_s = odd.groupby([dates[odd.index], odd]).sum()
+    steps_s = pd.Series(usual_s, rows.index)
+    if own := dict(covered_s.index[covered_s >= 0.8 * DAY_S]):
+        steps_s = dates.map(own).fillna(steps_s)
+    return steps_s.astype(int)
 
 
-def _by_offsets(
-    members: list[_Period], day_before: list[_Period] | None, origin: int
-) -> tuple[list[Point], Change]:
-    """Return each period's time since the day began, and the change that the offsets show."""
-    # A change at midnight shows only against the day before.
-    joined = day_before and members[0].instant_s - day_before[-1].instant_s < DAY_S / 2
-    offset = (day_before[-1] if day_before and joined else members[0]).offset_s
-    points = [(period.instant_s + offset - origin, period.record) for period in members]
-    gain = offset - members[-1].offset_s
-    at = next((at for (at, _), p in zip(points, members, strict=True) if p.offset_s != offset), 0)
-    return points, Change(at - max(gain, 0), gain)
+def _cut(table: Table, rows: pd.DataFrame, aware: bool, ending: bool) -> list[Horizon]:
+    """Return the day of each date. The rows are in order, and stand at their periods' starts."""
+    walls = rows.instant + rows.offset
+    dates = walls.dt.normalize()
+    walls_s = (walls - dates).dt.total_seconds().to_numpy(int)
+    offsets_s = rows.offset.dt.total_seconds().to_numpy(int)
+    steps_s = rows.step_s.to_numpy()
+    records = rows.index.to_numpy()
+    # A change at midnight shows only against the row before, if that is near.
+    follows = (rows.instant.diff().dt.total_seconds() < DAY_S / 2).to_numpy()
+    days = []
+    for date, members in rows.groupby(dates).indices.items():
+        midnight = pd.Timestamp(date).to_pydatetime()
+        opening_s = int(offsets_s[members[0] - follows[members[0]]])
+        gains_s = opening_s - offsets_s[members]
+        times_s = walls_s[members] + gains_s
+        gain_s = int(gains_s[-1])
+        change = Change(int(times_s[np.argmax(gains_s != 0)]) - max(gain_s, 0), gain_s)
+        step_s = int(steps_s[members[len(members) // 2]])
+        span = _span(times_s, step_s, DAY_S + gain_s, table.options.uneven_days)
+        offset_s = opening_s if aware else zones.offset_at_s(table.options.time_zone, midnight)
+        on_clock = DayClock(midnight, change, offset_s, span.start)
+        word = partial(_as_stamped, change, step_s if ending else 0)
+        name = str(midnight.date())
+        days.append(Horizon(name, records[members], times_s, span, word, on_clock, _EDGE_CURE))
+    return days
 
 
-def _by_wall_clock(
-    members: list[_Period], date: dt.date, zone: str | None, origin: int, step: int, shift: int
-) -> tuple[list[Point], Change]:
-    """Return each period's time since the day began, undoing a clock change if one fits."""
-    points = [(period.wall_s - origin, period.record) for period in members]
-    counts = Counter(at for at, _ in points)
-    if len(points) == len(counts) == DAY_S // step:
-        return points, Change(0, 0)
-    for at, gain in changes_on(date, zone):
-        # A period that ends at the change is stamped by the old clock or by the new one.
-        for start in (at, at - shift):
-            end = start + abs(gain)
-            inside = [counts[time] for time in range(start, end, step)]
-            if gain % step or set(inside) != {0 if gain < 0 else 2}:
-                continue
-            seen: set[int] = set()
-            undone = []
-            for time, record in points:
-                undone.append(
-                    (
-                        time + gain if time >= end or (time >= start and time in seen) else time,
-                        record,
-                    )
-                )
-                seen.add(time)
-            return sorted(undone), Change(start, gain)
-    return points, Change(0, 0)
+def _span(times_s: Ints, step_s: int, length_s: int, uneven: bool) -> range:
+    """Return the times that a day should have, which may all be some minutes past the step."""
+    phase_s = int(np.bincount(times_s % step_s).argmax())
+    first_s, last_s = int(times_s[0]), int(times_s[-1])
+    if uneven:
+        return range(first_s - (first_s - phase_s) % step_s, last_s + 1, step_s)
+    return range(phase_s, max(length_s, last_s + 1), step_s)
 
 
-def _lay_day(
-    grid: Grid, name: str, points: list[Point], change: Change, shift: int
-) -> tuple[Horizon, int]:
-    """Return the day, and the time from its midnight to its first period."""
+def _as_stamped(change: Change, shift_s: int, elapsed_s: int) -> str:
+    is_late = elapsed_s >= change.at_s + max(change.gain_s, 0)
+    return clock(elapsed_s + shift_s - (change.gain_s if is_late else 0))
 
-    def word(elapsed: int) -> str:
-        late = elapsed >= change.at_s + max(change.gain_s, 0)
-        return clock(elapsed + shift - (change.gain_s if late else 0))
 
-    phase = Counter(at % grid.step for at, _ in points).most_common(1)[0][0]
-    span = range(phase, max(DAY_S + change.gain_s, points[-1][0] + 1), grid.step)
-    if grid.table.options.uneven_days:
-        first = points[0][0]
-        span = range(first - (first - phase) % grid.step, points[-1][0] + 1, grid.step)
-    return grid.lay(name, points, span, word, _EDGE_CURE), span.start
+def _tell_reading(table: Table, key: str, rows: pd.DataFrame, aware: bool, ending: bool) -> None:
+    zone = table.options.time_zone
+    written = zones.written_zone(table, key)
+    if aware:
+        how = f"in {written}" if written else "by their offsets"
+        how += f" and moved to {zone}" if zone else ", and not moved, as no time_zone is given"
+    else:
+        how = f"as local time{f' in {zone}' if zone else ''}, since they have no offset"
+        how += f" (if they are in UTC, give {zones.STAMPS_ZONE})"
+        zones.doubt_a_named_zone(table, key)
+    table.note(f"stamps are read {how}. Each {'ends' if ending else 'starts'} its period.")
+    if aware and not zone and (rows.offset == dt.timedelta(0)).all():
+        cure = f"Give the island's {setting('time_zone')}."
+        table.doubt(f"its stamps are in UTC, so its days are cut at midnight UTC. {cure}")

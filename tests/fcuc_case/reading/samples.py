@@ -1,5 +1,6 @@
 """Small made-up islands and files for the tests of the readers."""
 
+import contextlib
 import datetime as dt
 import warnings
 import zoneinfo
@@ -8,7 +9,7 @@ import openpyxl
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fcuc_case.errors import InputError
+from fcuc_case.errors import FcucWarning, InputError
 from fcuc_case.reading.loading import load_island
 from fcuc_case.reading.settings.options import TABLES
 from fcuc_case.system.island import Unit
@@ -77,6 +78,18 @@ def load(folder, files="", **given):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*built-in synthetic profiles")
         return load_island(**given)
+
+
+@contextlib.contextmanager
+def warned(*words):
+    """Expect one warning for each of the words that are given, and no other."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FcucWarning)
+        yield
+    told = [str(warning.message) for warning in caught]
+    expected = list(filter(None, words))
+    assert len(told) == len(expected), told
+    assert all(any(word in message for message in told) for word in expected), told
 
 
 def refusal(folder, files="", **given):

@@ -2,7 +2,7 @@ import pytest
 
 from fcuc_case.errors import FcucWarning
 from fcuc_case.system import limits
-from tests.fcuc_case.reading.samples import load, moments, refusal, series, shape
+from tests.fcuc_case.reading.samples import load, moments, refusal, series, shape, warned
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -54,11 +54,11 @@ def test_dated_hours_on_a_clock_change(tmp_path, first, hours, counted):
     for time in moments(first, 3, 60, "Europe/Madrid")[:-1]:
         day = days.setdefault(str(time.date()), [])
         day.append(len(day) + 1 if counted else time.hour)
-    assert list(shape(load(tmp_path, profiles=labelled("date;hour", **days))).values()) == [
-        24,
-        hours,
-        24,
-    ]
+    table = labelled("date;hour", **days)
+    with warned("time_zone"):
+        guessed = load(tmp_path, profiles=table)
+    assert list(shape(guessed).values()) == [24, hours, 24]
+    assert load(tmp_path, 'time_zone = "Europe/Madrid"', profiles=table).days == guessed.days
 
 
 @pytest.mark.parametrize(

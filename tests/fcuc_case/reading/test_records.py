@@ -65,11 +65,14 @@ def test_stamps_that_look_like_ends_only_after_a_move_stay_starts(tmp_path):
 def test_the_marks_of_a_clock_change(tmp_path):
     hours = ["00", "1A", "1B", *(f"{hour:02}" for hour in range(2, 24))]
     autumn = series(f"2024-10-27 {hour}:00" for hour in hours)
-    assert shape(load(tmp_path, profiles=autumn)) == {"2024-10-27": 25}
+    assert shape(load(tmp_path, 'time_zone = "Atlantic/Canary"', profiles=autumn)) == {
+        "2024-10-27": 25
+    }
     for title, stamp in (("timestamp", "2025-03-30 {:02}:00"), ("date;hour", "2025-03-30;{}")):
         rows = [[stamp.format(h), *(["", ""] if h == 2 else [h, 0])] for h in range(24)]
         spring = text([[title, "demand_mw", "wind_mw"], *rows], ";")
-        assert load(tmp_path, profiles=spring).days[0].demand_mw == (0, 1, *range(3, 24))
+        with pytest.warns(FcucWarning, match="taken as a clock change"):
+            assert load(tmp_path, profiles=spring).days[0].demand_mw == (0, 1, *range(3, 24))
         assert "empty" in refusal(tmp_path, profiles=spring.replace("03-30", "03-20"))
 
 
@@ -99,7 +102,8 @@ def test_what_both_options_mend(tmp_path):
     rows = [list(row) for row in ROWS[3:-2]]
     rows[25][0] = "2025-01-14 03:59:48"
     rows[26][2] = -0.01
-    island = load(tmp_path, profiles=text([HEADER, *rows, *rows[30:32]]), gaps="skip")
+    table = text([HEADER, *rows, *rows[30:32]])
+    island = load(tmp_path, 'stamps = "start"', profiles=table, gaps="skip")
     (day,) = island.days
     assert (day.demand_mw, day.renewables_mw[5]) == (DAY, 0)
     for count in ("1 stamp moved", "2 rows dropped", "1 period of slightly", "2 days left out as"):

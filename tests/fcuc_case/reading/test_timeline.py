@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 from fcuc_case.errors import FcucWarning
-from tests.fcuc_case.reading.samples import load, moments, refusal, series, shape
+from tests.fcuc_case.reading.samples import load, moments, refusal, series, shape, warned
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -51,7 +51,8 @@ def spelled(times, spelling="%Y-%m-%d %H:%M", header="timestamp"):
     ],
 )
 def test_spellings(tmp_path, spelling):
-    assert shape(load(tmp_path, profiles=spelled(TIMES[:-1], spelling))) == TWO_DAYS
+    with warned(spelling.endswith(("Z", "UTC")) and "cut at midnight UTC"):
+        assert shape(load(tmp_path, profiles=spelled(TIMES[:-1], spelling))) == TWO_DAYS
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,8 @@ def test_spellings(tmp_path, spelling):
     ids=["seconds since 1970", "spreadsheet serial", "bare midnight", "24:00"],
 )
 def test_other_ways_to_write_a_time(tmp_path, write):
-    assert shape(load(tmp_path, profiles=series(map(write, TIMES[:-1])))) == TWO_DAYS
+    table = series(map(write, TIMES[:-1]))
+    assert shape(load(tmp_path, 'time_zone = "UTC"', profiles=table)) == TWO_DAYS
 
 
 @pytest.mark.parametrize("header", ["Date/Time", "date", "Time", "hour ending"])
@@ -98,16 +100,17 @@ def test_clock_changes(tmp_path, zone, first, hours, step_min, ending, form):
     files = f'time_zone = "{zone}"' if form in ("utc", "wall with zone") else ""
     if form == "utc":  # in another zone, the first and last stamps do not show start or end
         files += f'\nstamps = "{"end" if ending else "start"}"'
-    island = load(
-        tmp_path, files, profiles=spelled(times, "%F %R" if "wall" in form else "%F %R%z")
-    )
+    table = spelled(times, "%F %R" if "wall" in form else "%F %R%z")
+    with warned(ending and form != "utc" and 'stamps = "end"', form == "wall" and "time_zone"):
+        island = load(tmp_path, files, profiles=table)
     assert [n * step_min / 60 for n in shape(island).values()] == [24, hours, 24]
     assert {day.step_h for day in island.days} == {step_min / 60}
 
 
 def test_newest_first(tmp_path):
     header, *rows = spelled(moments("2025-10-26", 1, 30, "Europe/Madrid")[:-1]).splitlines(True)
-    assert shape(load(tmp_path, profiles="".join([header, *rows[::-1]]))) == {"2025-10-26": 50}
+    with warned("taken as a clock change on 2025-10-26 (25 h)"):
+        assert shape(load(tmp_path, profiles="".join([header, *rows[::-1]]))) == {"2025-10-26": 50}
 
 
 @pytest.mark.parametrize(
@@ -147,10 +150,9 @@ def test_a_bad_stamp_is_one_fault(tmp_path, bad):
 
 def test_options_keep_part_days(tmp_path):
     table = spelled(TIMES[20:27])
-    assert shape(load(tmp_path, "uneven_days = true", profiles=table)) == {
-        "2025-03-12": 4,
-        "2025-03-13": 3,
-    }
+    with warned('stamps = "start"'):
+        starting = load(tmp_path, "uneven_days = true", profiles=table)
+    assert shape(starting) == {"2025-03-12": 4, "2025-03-13": 3}
     ending = load(tmp_path, 'uneven_days = true\nstamps = "end"', profiles=table)
     assert shape(ending) == {"2025-03-12": 5, "2025-03-13": 2}
 

@@ -17,10 +17,10 @@ from fcuc_case.system.checks import DERIVED
 
 Record = dict[str, Any]
 
-TRUTHS = {
-    **dict.fromkeys(("yes", "true", "1", "y", "x", "si", "verdadero", "wahr", "vrai"), True),
-    **dict.fromkeys(("no", "false", "0", "n", "falso", "falsch", "faux"), False),
-}
+# In English, Spanish, Portuguese, Italian, French and German, and as spreadsheets write them.
+_YES = "yes y x 1 true si sim oui ja verdadero verdadeiro vero vrai wahr"
+_NO = "no n 0 false nao non nein falso faux falsch"
+_TRUTHS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 # What the defaults that follow from other columns are called in the notes.
 _DERIVED = {
     "start_cold_eur": "start_hot_eur",
@@ -50,10 +50,10 @@ def read_records(
     records: list[Record] = [{} for _ in table.rows]
     taken = []
     for key in keys:
-        cells = table.columns.get(key, [""] * len(records))
+        cells = table.cells(key)
         for index, (cell, record) in enumerate(zip(cells, records, strict=True)):
-            if cell and numbers[key][index] is not None:
-                record[key] = numbers[key][index]
+            if cell and not math.isnan(numbers[key][index]):
+                record[key] = float(numbers[key][index])
             elif cell == "" and key in defaults:
                 record[key] = defaults[key]
             elif cell == "" and key in table.columns:
@@ -91,7 +91,7 @@ def read_words(table: Table, key: str, meanings: Mapping[str, Any], cure: str) -
 
 def read_truths(table: Table, key: str) -> dict[int, bool]:
     """Return a column of yes and no, by record. Empty cells are left out."""
-    return read_words(table, key, TRUTHS, "Give yes or no.")
+    return read_words(table, key, _TRUTHS, "Give yes or no.")
 
 
 def add_column(records: list[Record], key: str, values: Mapping[int, Any]) -> None:

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from fcuc_case.reading.report import Report
-from fcuc_case.reading.settings.options import Options
+from fcuc_case.reading.settings.options import TABLES, Options
 from fcuc_case.reading.tables.fleet import read_scheme, read_units
 from fcuc_case.system.island import RelayStage, Unit
 
@@ -43,3 +43,13 @@ def la_palma_relays(nominal_hz: float = NOMINAL_HZ) -> tuple[RelayStage, ...]:
         )
         for stage in filter(None, stages.values())
     )
+
+
+def texts_in(folder: str) -> dict[str, str]:
+    """Return the files of a folder under ``data``, by name, with the settings last.
+
+    Their remarks hold no comma or semicolon, so that a spreadsheet keeps each in one cell.
+    """
+    names = (*(f"{table}.csv" for table in TABLES), "settings.toml")
+    paths = (UNITS_FILE.with_name(folder) / name for name in names)
+    return {path.name: path.read_text(encoding="utf-8") for path in paths if path.exists()}

@@ -8,7 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.classifier import ClassifierConstraint
+from cl_toolkit.constraints.link import LinkConstraint
 from cl_toolkit.converters._probes import probe_points
 from cl_toolkit.converters.common import first_line, warn
 from cl_toolkit.errors import UnsupportedModelError
@@ -18,6 +20,8 @@ from cl_toolkit.formulation.affine import Floats
 _OUTPUT_ROUNDING = 1e-4
 # Of each input. Rounding it to float32, before and after a scaler, moves it by less.
 _INPUT_ROUNDING = 1e-6
+# onnxruntime's sigmoid, and any ``1 - p`` in float32, is off by a few steps of 6e-8 however small.
+_SIGMOID_ROUNDING = 3e-7
 
 
 class MismatchError(UnsupportedModelError):
@@ -43,6 +47,8 @@ def prove(name: str, constraint: LearnedConstraint, ask: Callable[[Floats], Floa
 
     sizes = np.where(np.isfinite(found), np.abs(found), 0.0)
     tolerance = _OUTPUT_ROUNDING * sizes.max(axis=0, initial=1e-8)
+    if _ends_in_a_sigmoid(constraint):
+        tolerance = np.maximum(tolerance, _SIGMOID_ROUNDING)
     wrong = np.abs(found - expected) > tolerance  # NaN is the model's way to reject a point
     if wrong.any():
         # Rounding may carry an input across a split, or be magnified by large terms that cancel.
@@ -79,6 +85,13 @@ def _answers(ask: Callable[[Floats], Floats], points: Floats, outputs: int) -> t
             if rows is every:
                 break
     return answers, failure
+
+
+def _ends_in_a_sigmoid(constraint: LearnedConstraint) -> bool:
+    if isinstance(constraint, ClassifierConstraint):
+        return constraint.link == "logit"
+    last = constraint.steps[-1] if isinstance(constraint, ChainConstraint) else constraint
+    return isinstance(last, LinkConstraint) and last.function == "logistic"
 
 
 def _as_predicted(constraint: LearnedConstraint, outputs: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ def _read(path: Path | str) -> Any:
         )
     try:
         import onnx
-        from google.protobuf.message import DecodeError
     except ImportError:
         raise UnsupportedModelError(f'Reading {path} needs onnx: pip install ".[onnx]".') from None
     try:
@@ -28,24 +28,24 @@ def _read(path: Path | str) -> Any:
         raise UnsupportedModelError(
             f"{path} cannot be read ({error.strerror or error}). Check the path."
         ) from None
-    except (DecodeError, onnx.checker.ValidationError) as error:
+    except Exception as error:  # damage shows in the errors of protobuf, onnx and Python alike
         raise UnsupportedModelError(
             f"{path} is not a whole ONNX model ({error}). Export it again, and keep any file of "
             "weights beside it."
         ) from None
 
 
-def _convert(path: Path | str) -> LearnedConstraint:
+def _convert(path: Path | str, outputs: Sequence[str] | None = None) -> LearnedConstraint:
     model = _read(path)
     from cl_toolkit.converters.onnx import convert_network
 
-    return convert_network(model)
+    return convert_network(model, outputs)
 
 
-def _predict(path: Path | str, X: Any) -> Floats:
+def _predict(path: Path | str, X: Any, outputs: Sequence[str] | None = None) -> Floats:
     from cl_toolkit.converters.onnx import forward
 
-    return forward(_read(path), X)
+    return forward(_read(path), X, outputs)
 
 
 register_converter(Path, _convert, predict=_predict)

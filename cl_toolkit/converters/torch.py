@@ -1,191 +1,171 @@
-"""PyTorch modules, read by watching the functions that `forward` calls on one row.
-
-A module takes a table (rows, features). One that takes images goes behind an ``nn.Unflatten``.
-"""
+"""PyTorch modules. By default each argument of `forward` is a table (rows, features)."""
 
 from __future__ import annotations
 
 import copy
-from typing import Any, NamedTuple
+import inspect
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
-from torch.overrides import TorchFunctionMode
 
-from cl_toolkit.constraints.graph import GraphConstraint
-from cl_toolkit.converters._networks import tracing
-from cl_toolkit.converters._networks.torch_functions import FUNCTIONS
-from cl_toolkit.converters._networks.tracing import Tracer
-from cl_toolkit.converters.common import refuse
+from cl_toolkit.constraints.base import LearnedConstraint
+from cl_toolkit.converters._networks import endings, signature, torch_widths
+from cl_toolkit.converters._networks.signature import Shapes
+from cl_toolkit.converters._networks.torch_watching import CarriedRefusalError, KeepFloat64, Watcher
+from cl_toolkit.converters.common import first_line, refuse
 from cl_toolkit.converters.registry import register_converter
-from cl_toolkit.errors import UnsupportedModelError
-from cl_toolkit.formulation.affine import Affine, Floats
+from cl_toolkit.errors import InputError, ToolkitError, UnsupportedModelError
+from cl_toolkit.formulation.affine import Floats
+from cl_toolkit.tables.tensors import JOINER, entry_names
 
-# These only move the elements of their first argument, so PyTorch itself runs them.
-_MOVES = {"view", "reshape", "flatten", "unflatten", "squeeze", "unsqueeze", "permute", "transpose"}
-_MOVES |= {"t", "getitem", "split", "chunk", "unbind", "narrow", "select", "flip", "roll", "expand"}
-_MOVES |= {"repeat", "contiguous", "clone", "detach", "cpu", "double", "pixel_shuffle"}
-_MEASURES = {"size", "shape", "dim", "ndim", "numel", "len", "dtype", "device", "is_floating_point"}
+Outputs = Sequence[str] | None
 
 
-def convert_network(model: nn.Module) -> GraphConstraint:
+def convert_network(
+    model: nn.Module, input_shapes: Any = None, outputs: Outputs = None
+) -> LearnedConstraint:
     """Follow one row through `forward`."""
     if any(isinstance(part, torch.jit.ScriptModule) for part in model.modules()):
         raise refuse(model, "holds TorchScript", "Pass the plain module, or export it to ONNX")
-    network = _in_float64(model)
     # Inference mode would hide the changes in place that the watcher looks for.
     with torch.inference_mode(False), torch.no_grad():
-        row = torch.zeros(1, _width(network), dtype=torch.float64)
-        watcher = _Watcher(row)
-        try:
-            with watcher, _KeepFloat64():
-                outputs = _tensors(network(row))
-        except _Refusal as carrier:
-            raise carrier.args[0] from None
-        return watcher.tracer.finish([watcher.read(output) for output in outputs])
+        network = _in_float64(model)
+        shapes, names = _inputs(network, input_shapes, outputs)
+        constraint = _trace(network, shapes, names, outputs)
+    signature.refuse_mixed_rows(
+        lambda table: _run(network, table, shapes, outputs), constraint.n_inputs
+    )
+    return constraint
 
 
-def forward(model: nn.Module, X: Any) -> Floats:
-    """Run the module on a table."""
-    table = torch.tensor(np.asarray(X, dtype=float))
-    with torch.no_grad(), _KeepFloat64():
-        outputs = _tensors(_in_float64(model)(table))
-    return np.hstack([output.reshape(len(table), -1).numpy() for output in outputs])
+def forward(model: nn.Module, X: Any, input_shapes: Any = None, outputs: Outputs = None) -> Floats:
+    """Run the module on a table. A single argument takes it as it comes."""
+    network = _in_float64(model)
+    table = np.asarray(X, dtype=float)
+    arguments = _arguments(network)
+    shapes: Shapes = {arguments[0]: table.shape[1:]}
+    if input_shapes is not None or len(arguments) > 1:
+        shapes, _ = _inputs(network, input_shapes, outputs)
+    return signature.side_by_side(_run(network, table, shapes, outputs), len(table))
 
 
 def _in_float64(model: nn.Module) -> nn.Module:
     """Copy a module so that it computes in float64, where rounding hides no mismatch."""
+    # Pruning leaves a computed weight on its layer, and PyTorch copies no computed tensor.
+    computed = {
+        id(value): value.detach().clone()
+        for part in model.modules()
+        for value in vars(part).values()
+        if isinstance(value, torch.Tensor) and not value.is_leaf
+    }
     try:
-        return copy.deepcopy(model).cpu().double()
+        return copy.deepcopy(model, computed).cpu().double()
     except (RuntimeError, TypeError) as error:
         raise refuse(model, f"cannot be copied ({error})", "Export it to ONNX") from error
 
 
-def _tensors(result: Any) -> list[torch.Tensor]:
-    parts = list(result) if isinstance(result, list | tuple) else [result]
-    if not parts or not all(isinstance(part, torch.Tensor) for part in parts):
-        raise UnsupportedModelError(
-            f"forward() returns a {type(result).__name__}. Wrap the module in one that returns a "
-            "tensor or a tuple of tensors."
-        )
+def _arguments(network: nn.Module) -> list[str]:
+    """Name the arguments that `forward` needs."""
+    needed = [
+        each.name
+        for each in inspect.signature(network.forward).parameters.values()
+        if each.default is each.empty and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
+    ]
+    return needed or ["input"]
+
+
+def _call(network: nn.Module, inputs: dict[str, torch.Tensor], wanted: Outputs) -> list[Any]:
+    """Return the tensors that the module gives, or those that are wanted by name."""
+    with KeepFloat64():
+        result = network(**inputs) if len(inputs) > 1 else network(*inputs.values())
+    if hasattr(result, "_asdict"):
+        result = result._asdict()
+    if not isinstance(result, Mapping):
+        result = dict(enumerate(result if isinstance(result, list | tuple) else [result]))
+    parts = signature.chosen(result, wanted)
+    for part in parts or [None]:
+        if not isinstance(part, torch.Tensor):
+            raise UnsupportedModelError(
+                f"forward() returns a {type(part).__name__}. Wrap the module in one that returns "
+                "a tensor, or a tuple or a dict of tensors."
+            )
     return parts
 
 
-def _width(network: nn.Module) -> int:
-    """Find the number of features, which a module does not state, among those of its parts."""
-    widths = []
-    for part in network.modules():
-        if isinstance(part, nn.Unflatten):
-            widths.append(int(np.prod(part.unflattened_size)))
-        elif isinstance(part, nn.Linear):
-            widths.append(part.in_features)
-    failure = "it has no Linear layer"
-    for width in dict.fromkeys(widths):
-        try:
-            with _KeepFloat64():
-                outputs = _tensors(network(torch.zeros(2, width, dtype=torch.float64)))
-        except UnsupportedModelError:
-            raise
-        except (RuntimeError, ValueError, IndexError, TypeError, AssertionError) as error:
-            failure = str(error).partition("\n")[0]
-        else:
-            if all(output.shape[:1] == (2,) for output in outputs):
-                return width
-            failure = "its output does not have a row for each row of inputs"
-    raise refuse(
-        network,
-        f"does not tell the shape of its input, or does not run on a table ({failure})",
-        "State one input's shape in front of it, as in "
-        "nn.Sequential(nn.Unflatten(1, (1, 28, 28)), network)",
-    )
+def _run(network: nn.Module, table: Floats, shapes: Shapes, wanted: Outputs) -> list[Floats]:
+    inputs = {name: torch.tensor(part) for name, part in signature.split(table, shapes).items()}
+    with torch.no_grad():
+        return [output.detach().numpy() for output in _call(network, inputs, wanted)]
 
 
-class _KeepFloat64(TorchFunctionMode):
-    """Passes over the ``x.float()`` with which many a `forward` begins."""
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if func is torch.Tensor.float:
-            return args[0].double()
-        return func(*args, **(kwargs or {}))
-
-
-class _Refusal(Exception):
-    """Carries a refusal out of an operator such as ``*``, which swallows every TypeError."""
-
-
-class _Seen(NamedTuple):
-    tensor: torch.Tensor  # held, so that no other tensor gets its id
-    version: int  # counts changes in place, also those made through a view
-    expressions: Affine
+def _trace(network: nn.Module, shapes: Shapes, names: Any, wanted: Outputs) -> LearnedConstraint:
+    inputs = {name: torch.zeros(1, *shape, dtype=torch.float64) for name, shape in shapes.items()}
+    watcher = Watcher(inputs.values())
+    try:
+        with watcher:
+            results = _call(network, inputs, wanted)
+    except CarriedRefusalError as carrier:
+        raise carrier.args[0] from None
+    except ToolkitError:
+        raise
+    except Exception as error:
+        cause = f"does not run on one row of the shapes {dict(shapes)} ({first_line(error)})"
+        raise refuse(network, cause, "Check that forward() takes a batch of one") from error
+    return endings.finish(watcher.tracer, watcher.read(results), names)
 
 
-class _Watcher(TorchFunctionMode):
-    """Mirrors each function of a tensor that depends on the input."""
+def _inputs(network: nn.Module, stated: Any, wanted: Outputs) -> tuple[Shapes, list[str] | None]:
+    """Return the shape of one row of each argument, and the names of the features."""
+    arguments = _arguments(network)
+    if stated is not None:
+        shapes = _stated_shapes(arguments, stated)
+        return shapes, signature.feature_names(shapes)
 
-    def __init__(self, row: torch.Tensor) -> None:
-        super().__init__()
-        self.tracer = Tracer()
-        self._seen: dict[int, _Seen] = {}
-        self._note(row, self.tracer.input(row.shape))
+    def shapes_of(widths: Sequence[int]) -> Shapes:
+        return {name: (width,) for name, width in zip(arguments, widths, strict=True)}
 
-    def _note(self, tensor: torch.Tensor, expressions: Affine) -> None:
-        self._seen[id(tensor)] = _Seen(tensor, tensor._version, expressions)
+    def run(table: Floats, widths: Sequence[int]) -> Floats:
+        results = _run(network, table, shapes_of(widths), wanted)
+        if any(result.shape[:1] != (len(table),) or not result.size for result in results):
+            raise ValueError("its output does not have a row for each row of inputs")
+        return signature.side_by_side(results, len(table))
 
-    def _depends(self, value: Any) -> bool:
-        if isinstance(value, list | tuple):
-            return any(map(self._depends, value))
-        return id(value) in self._seen
+    found, failure = torch_widths.running_widths(network, len(arguments), run)
+    example = dict.fromkeys(arguments, 3)
+    cure = f"State the shape of one row, as in convert(network, input_shapes={example})"
+    if len(arguments) == 1:
+        cure += " or nn.Sequential(nn.Unflatten(1, (1, 28, 28)), network)"
+    if not found:
+        cause = f"runs on no table whose width its weights suggest ({failure})"
+        raise refuse(network, cause, cure)
+    if widths := torch_widths.only_reading(found, run):
+        return shapes_of(widths), signature.feature_names(shapes_of(widths))
+    if len(arguments) > 1 and torch_widths.only_joins(found, run):
+        return shapes_of(found[0]), entry_names({JOINER.join(arguments): sum(found[0])})
+    with torch.inference_mode(False), torch.no_grad():  # a deeper cause comes first
+        _trace(network, shapes_of(found[-1]), None, wanted)
+    first, second = (" and ".join(map(str, widths)) for widths in found[:2])
+    cause = f"does not tell the width of its input: it runs on {first} columns, and on {second}"
+    raise refuse(network, cause, cure)
 
-    def read(self, value: Any) -> Any:
-        """Replace the tensors in an argument by expressions or arrays."""
-        if isinstance(value, list | tuple):
-            return [self.read(item) for item in value]
-        if not isinstance(value, torch.Tensor):
-            return value
-        if id(value) not in self._seen:
-            return value.detach().numpy().copy()
-        if self._seen[id(value)].version != value._version:
-            raise UnsupportedModelError(
-                "forward() changes a tensor in place through a view of it. Build a new tensor "
-                "instead, with torch.cat() or inplace=False."
+
+def _stated_shapes(arguments: list[str], stated: Any) -> Shapes:
+    """Check ``input_shapes``. The arguments keep the order that `forward` gives them."""
+    if not isinstance(stated, Mapping):
+        stated = {arguments[0]: stated}
+    shapes = {}
+    for name in dict.fromkeys([*arguments, *stated]):
+        shape = np.atleast_1d(stated.get(name, 0))
+        if shape.size and (shape.ndim > 1 or shape.dtype.kind not in "iu" or shape.min() < 1):
+            raise InputError(
+                f"input_shapes must give each of {arguments} the width or the shape of one row, "
+                f"not {stated}."
             )
-        return self._seen[id(value)].expressions
-
-    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        try:
-            return self._call(func, args, kwargs or {})
-        except UnsupportedModelError as refusal:
-            raise _Refusal(refusal) from None
-
-    def _call(self, func: Any, args: Any, kwargs: dict[str, Any]) -> Any:
-        # An attribute such as x.shape arrives as the __get__ of its descriptor.
-        name = (func.__self__ if func.__name__ == "__get__" else func).__name__.strip("_")
-        if name in _MEASURES or not self._depends([*args, *kwargs.values()]):
-            return func(*args, **kwargs)
-        if name in _MOVES and args and not self._depends([*args[1:], *kwargs.values()]):
-            x = self.read(args[0])
-            positions = torch.arange(x.size, dtype=torch.float64).reshape(x.shape)
-            moved = _tensors(func(positions, *args[1:], **kwargs))
-            mirrored = [x.take(part.numpy()) for part in moved]
-        else:
-            mirrored = [self._mirror(name, args, kwargs)]
-        result = func(*args, **kwargs)
-        for tensor, expressions in zip(_tensors(result), mirrored, strict=True):
-            self._note(tensor, expressions)
-        return result
-
-    def _mirror(self, name: str, args: Any, kwargs: dict[str, Any]) -> Affine:
-        if name not in FUNCTIONS:
-            raise tracing.unsupported(name)
-        # Whether it works in place shows in the tensor that the real function returns.
-        options = {key: self.read(value) for key, value in kwargs.items() if key != "inplace"}
-        try:
-            return FUNCTIONS[name](self.tracer, *self.read(args), **options)
-        except UnsupportedModelError:
-            raise
-        except TypeError as error:
-            raise tracing.unsupported(f"{name} with these arguments") from error
+        shapes[name] = tuple(shape.tolist())
+    return shapes
 
 
 register_converter(nn.Module, convert_network, predict=forward)

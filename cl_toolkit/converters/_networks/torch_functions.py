@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cl_toolkit.converters._networks import tracing, windows
+from cl_toolkit.converters._networks import endings, tracing, windows
 from cl_toolkit.converters._networks.tracing import Tensor, Tracer
 from cl_toolkit.errors import UnsupportedModelError
 
@@ -139,11 +139,32 @@ def _stack(tracer: Tracer, tensors: Any, dim: int = 0) -> Tensor:
     return tracing.rearrange(lambda *parts: np.stack(parts, dim), *tensors)
 
 
+def _extreme(
+    pairwise: Any, along: Any, tracer: Tracer, input: Tensor, dim: Any = None, keepdim: bool = False
+) -> Any:
+    """Follow ``max`` or ``min``, whose second argument is another tensor or an axis."""
+    if tracing.traced(dim) or isinstance(dim, np.ndarray):
+        return pairwise(tracer, input, dim)
+    values = along(tracer, input, dim, keepdim)
+    return values if dim is None else (values, None)  # the second is the index
+
+
+def _join(stack: Callable[..., Any], tensors: Any) -> Tensor:
+    return tracing.rearrange(lambda *parts: stack(parts), *tensors)
+
+
+def _softmax(name: str, tracer: Tracer, input: Tensor, dim: Any = None, **ignored: Any) -> Tensor:
+    if dim is None:  # PyTorch's old rule
+        dim = 0 if len(input.shape) in (1, 3) else 1
+    return endings.softmax(input, dim, name)
+
+
 FUNCTIONS: dict[str, Callable[..., Tensor]] = {
     "linear": _linear,
     "matmul": lambda tracer, a, b: tracing.matmul(a, b),
     "batch_norm": _batch_norm,
     "dropout": _dropout,
+    "alpha_dropout": _dropout,
     "relu": lambda tracer, input: tracer.relu(input),
     "leaky_relu": lambda tracer, x, negative_slope=0.01: tracer.leaky_relu(x, negative_slope),
     "prelu": _prelu,
@@ -163,10 +184,27 @@ FUNCTIONS: dict[str, Callable[..., Tensor]] = {
     "mean": lambda tracer, x, dim=None, keepdim=False: tracing.mean(x, dim, keepdim),
     "cat": lambda tracer, tensors, dim=0: tracing.concatenate(tensors, dim),
     "stack": _stack,
+    "hstack": lambda tracer, tensors: _join(np.hstack, tensors),
+    "vstack": lambda tracer, tensors: _join(np.vstack, tensors),
+    "column_stack": lambda tracer, tensors: _join(np.column_stack, tensors),
+    "addmm": lambda tracer, bias, a, b: tracing.matmul(a, b) + bias,
+    "rmatmul": lambda tracer, a, b: tracing.matmul(b, a),
+    "max": partial(_extreme, Tracer.maximum, Tracer.amax),
+    "min": partial(_extreme, Tracer.minimum, Tracer.amin),
+    "amax": lambda tracer, x, dim=None, keepdim=False: tracer.amax(x, dim, keepdim),
+    "amin": lambda tracer, x, dim=None, keepdim=False: tracer.amin(x, dim, keepdim),
+    "clamp_min": lambda tracer, x, min: tracer.clip(x, lower=min),
+    "clamp_max": lambda tracer, x, max: tracer.clip(x, upper=max),
+    "hardsigmoid": lambda tracer, x: tracer.clip(x * (1 / 6) + 0.5, 0.0, 1.0),
+    "sigmoid": lambda tracer, x: endings.Probabilities(x, "sigmoid"),
+    "softmax": partial(_softmax, "softmax"),
+    "log_softmax": partial(_softmax, "log_softmax"),
     "pad": _pad,
 }
-FUNCTIONS["concat"] = FUNCTIONS["cat"]
-FUNCTIONS["clip"] = FUNCTIONS["clamp"]
+# Other names that PyTorch has for the same functions.
+ALIASES = {"concat": "cat", "concatenate": "cat", "clip": "clamp", "mm": "matmul", "mv": "matmul"}
+ALIASES |= {"absolute": "abs", "negative": "neg", "subtract": "sub", "multiply": "mul"}
+ALIASES |= {"divide": "div", "true_divide": "div", "special_expit": "sigmoid"}
 for _axes in (1, 2, 3):
     FUNCTIONS[f"conv{_axes}d"] = _convolve
     FUNCTIONS[f"dropout{_axes}d"] = _dropout

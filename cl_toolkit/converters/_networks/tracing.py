@@ -7,18 +7,32 @@ fold into the next layer, and each maximum adds a layer.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from cl_toolkit.constraints.algebra import mix, named
+from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.graph import GraphConstraint
 from cl_toolkit.constraints.joining import end_to_end
+from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.errors import UnknownModelError
-from cl_toolkit.formulation.affine import Affine
+from cl_toolkit.formulation.affine import Affine, widen
 from cl_toolkit.formulation.builder import Formulation
 
 Tensor = Any  # an Affine, an array or a number
+
+# Parts of the names of curved operations, in any framework's spelling.
+_CURVED = re.compile(
+    "tanh|sigmoid|soft(max|plus|sign)|[gsc]elu|^elu|silu|swish|mish|^(exp|log|pow|sin|cos|erf)$"
+    "|sqrt|square|reciprocal|(layer|group|instance|rms)norm|normaliz|lstm|gru|attention"
+)
+_WAYS_OUT = (
+    "Build it from dense and convolutional layers, batch normalisation, max and average pooling, "
+    "sums, concatenation, ReLU and leaky ReLU, or embed the part before that operation."
+)
 
 
 class Tracer:
@@ -26,19 +40,37 @@ class Tracer:
 
     def __init__(self) -> None:
         self._values = Formulation()  # only numbers them
-        self._n_inputs = 0
+        self.n_inputs = 0
         self._layers: list[Any] = []
+        self._parts: list[LearnedConstraint] = []
 
     def input(self, shape: Sequence[int]) -> Affine:
         """Declare an input tensor. All come before the first layer."""
         tensor = self._new(shape)
-        self._n_inputs += tensor.size
+        self.n_inputs += tensor.size
         return tensor
 
-    def finish(self, outputs: Sequence[Tensor]) -> GraphConstraint:
+    def part(self, constraint: LearnedConstraint) -> Affine:
+        """Return the outputs of a model of the inputs that is no network, such as trees."""
+        self._parts.append(constraint)
+        return self._new([constraint.n_outputs])
+
+    def finish(self, outputs: Sequence[Tensor], names: Any = None) -> LearnedConstraint:
         """Return the network whose outputs are these tensors, flattened and in order."""
         output = end_to_end([Affine.of(tensor) for tensor in outputs])
-        return GraphConstraint(self._n_inputs, self._layers, (output.matrix, output.constant))
+        if not self._parts:
+            last = (output.matrix, output.constant)
+            return GraphConstraint(self.n_inputs, self._layers, last, names)
+        if self._layers:
+            raise UnknownModelError(
+                "The model holds both trees and a ReLU or a clip, which do not convert together "
+                "from ONNX. Embed the fitted model itself."
+            )
+        parts = [LinearConstraint(np.eye(self.n_inputs), 0.0), *self._parts]
+        ends = np.cumsum([part.n_outputs for part in parts])
+        weights = np.split(widen(output.matrix, ends[-1]).toarray(), ends[:-1], axis=1)
+        first = 0 if weights[0].any() else 1  # trees alone stay a plain sum of trees
+        return named(mix(parts[first:], weights[first:], output.constant), names)
 
     def _new(self, shape: Sequence[int]) -> Affine:
         return self._values.variables(np.full(tuple(shape), -np.inf), np.inf)
@@ -49,9 +81,16 @@ class Tracer:
             return np.maximum(first, second)
         sides = [Affine.of(first), Affine.of(second)]
         shape = np.broadcast_shapes(sides[0].shape, sides[1].shape)
-        sides = [side.broadcast_to(shape) for side in sides]
-        self._layers.append([(side.matrix, side.constant.ravel()) for side in sides])
-        return self._new(shape)
+        first, second = (side.broadcast_to(shape) for side in sides)
+        terms = np.diff(first.matrix.indptr) + np.diff(second.matrix.indptr)
+        varies = terms.reshape(shape) > 0
+        settled = Affine.of(np.where(varies, 0.0, np.maximum(first.constant, second.constant)))
+        if not varies.any():
+            return settled
+        self._layers.append(
+            [(side.matrix, side.constant) for side in (first[varies], second[varies])]
+        )
+        return settled.put(varies, self._new([varies.sum()]))
 
     def minimum(self, first: Tensor, second: Tensor) -> Tensor:
         """Take the lesser, element by element."""
@@ -82,6 +121,19 @@ class Tracer:
             x = concatenate([winners, x[..., 2 * pairs :]], axis=-1)
         return x[..., 0]
 
+    def amax(self, x: Affine, axes: Any, keepdims: bool) -> Affine:
+        """Take the greatest over some axes, or over all if `axes` is None."""
+        axes = tuple(range(len(x.shape)) if axes is None else np.atleast_1d(axes))
+        shape = x.constant.sum(axes, keepdims=keepdims).shape
+        last = range(-len(axes), 0)
+        return self.greatest(
+            rearrange(lambda at: np.moveaxis(at, axes, last), x).reshape(*shape, -1)
+        )
+
+    def amin(self, x: Affine, axes: Any, keepdims: bool) -> Affine:
+        """Take the least over some axes, or over all if `axes` is None."""
+        return -self.amax(-x, axes, keepdims)
+
 
 def _is_limit(limit: Tensor) -> bool:
     # Exporters spell a missing limit as the greatest float32.
@@ -95,24 +147,19 @@ def traced(*tensors: Tensor) -> bool:
 
 
 def unsupported(operation: str) -> UnknownModelError:
-    """Build the error for an operation that has no exact formulation here."""
-    if "softmax" in operation.lower().replace("_", "") or operation.lower() == "sigmoid":
-        return UnknownModelError(
-            f"The network uses {operation}, which is not piecewise-linear. If it comes last, leave "
-            "it out and embed the logits: the greatest logit is the most probable class, and a "
-            "sigmoid reaches p where its logit reaches log(p / (1 - p)). Otherwise refit with ReLU."
-        )
-    return UnknownModelError(
-        f"The network uses {operation}, which has no exact linear formulation here. Build it from "
-        "dense and convolutional layers, batch normalisation, max and average pooling, sums, "
-        "concatenation, ReLU and leaky ReLU, or embed the part before that operation."
-    )
+    """Build the error for an operation that does not convert."""
+    is_curved = _CURVED.search(operation.lower().replace("_", ""))
+    cause = "is not piecewise-linear" if is_curved else "the converter does not read"
+    return UnknownModelError(f"The network uses {operation}, which {cause}. {_WAYS_OUT}")
 
 
 def fixed(*tensors: Tensor) -> None:
     """Refuse weights that depend on the inputs."""
     if traced(*tensors):
-        raise unsupported("a product or quotient of two values that both depend on the inputs")
+        raise UnknownModelError(
+            "The network takes a product of two values that both depend on the inputs, or divides "
+            f"by one, which is not piecewise-linear. {_WAYS_OUT}"
+        )
 
 
 def multiply(first: Tensor, second: Tensor) -> Tensor:

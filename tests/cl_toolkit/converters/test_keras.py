@@ -1,6 +1,7 @@
 """Keras models, against their own forward pass. These skip where Keras is absent."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cl_toolkit as cl
@@ -78,8 +79,8 @@ def test_a_subclass_is_refused_with_a_way_out():
 @pytest.mark.parametrize(
     ("message", "last"),
     [
-        ("embed the logits", lambda x: L.Dense(2, activation="softmax")(x)),
-        ("embed the logits", lambda x: L.Activation("sigmoid")(x)),
+        ("sigmoid before Dense", lambda x: L.Dense(1)(L.Activation("sigmoid")(x))),
+        ("of a single value", lambda x: L.Dense(1, activation="softmax")(x)),
         ("LayerNormalization", lambda x: L.LayerNormalization()(x)),
         ("threshold", lambda x: L.ReLU(threshold=1)(x)),
         ("training=True", lambda x: L.Dropout(0.5)(x, training=True)),
@@ -92,9 +93,45 @@ def test_refusals(message, last):
         cl.convert(keras.Model(x, last(x)))
 
 
-@pytest.mark.parametrize("classes", networks.LOGITS)
-def test_a_required_class(classes):
+@pytest.mark.parametrize(("classes", "last"), [(2, None), (2, "sigmoid"), (3, "softmax")])
+def test_a_required_class(classes, last):
     weights, biases = networks.LOGITS[classes]
     network = keras.Sequential([keras.Input((1,)), L.Dense(2, "relu"), L.Dense(len(biases))])
     network.set_weights([np.array(each) for each in (*networks.HINGES, weights, biases)])
-    networks.check_labels(network, lambda x: network.predict_on_batch(x), classes)
+    classifier = keras.Sequential([keras.Input((1,)), network, L.Activation(last)])
+    networks.check_labels(classifier, lambda x: network.predict_on_batch(x), classes)
+
+
+def test_a_subclass_is_read_through_its_own_call():
+    class Capped(keras.Sequential):
+        def call(self, x, training=None, mask=None):
+            return keras.ops.minimum(super().call(x), 100.0)
+
+    class Doubling(L.Layer):
+        def call(self, x):
+            return 2 * x
+
+    capped = Capped([keras.Input((2,)), L.Dense(1, kernel_initializer="ones")])
+    assert cl.convert(capped).predict([[200, 300], [1, 2]]).tolist() == [100, 3]
+    nested = keras.Sequential([keras.Input((2,)), capped, Doubling()])
+    assert cl.convert(nested).predict([[200, 300], [1, 2]]).tolist() == [200, 6]
+
+
+def test_named_inputs_and_outputs():
+    price, ads = keras.Input((1,), name="price"), keras.Input((1,), name="ads")
+    by_name = {"ads": 1, "price": 5}
+    listed = keras.Model([price, ads], [L.Subtract(name="gap")([price, ads]), price + ads])
+    assert cl.convert(listed).predict(by_name).tolist() == [[4, 6]]
+    assert cl.convert(listed, outputs=["gap"]).predict(by_name).tolist() == [4]
+
+    keyed = keras.Model({"price": price, "ads": ads}, {"total": price + ads, "gap": price - ads})
+    with pytest.warns(UserWarning, match="as in its dict"):
+        constraint = cl.convert(keyed)
+    assert constraint.predict(by_name).tolist() == constraint.predict([5, 1]).tolist() == [[6, 4]]
+
+
+def test_a_frame_goes_by_position_where_it_names_no_input():
+    a, b = keras.Input((1,)), keras.Input((1,))
+    constraint = cl.convert(keras.Model([a, b], a - b))
+    assert constraint.predict(pd.DataFrame({"x": [5], "y": [1]})).tolist() == [4]
+    assert constraint.predict({b.name: 1, a.name: 5}).tolist() == [4]

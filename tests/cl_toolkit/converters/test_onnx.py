@@ -1,5 +1,7 @@
 """ONNX networks, against ONNX's own evaluator."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from tests.cl_toolkit.networks import Graph
 from tests.cl_toolkit.solvers import EVERY_BACKEND, Gurobi, Highs
 
 onnx = pytest.importorskip("onnx")
+pytest.importorskip("onnx.parser")
 reference = pytest.importorskip("onnx.reference")
 
 IMAGE = (2, 5, 6)
@@ -100,13 +103,16 @@ def test_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("message", "last"),
     [
-        ("Softmax.*embed the logits", lambda g, x: g("Softmax", x)),
-        ("Sigmoid.*embed the logits", lambda g, x: g("Sigmoid", x)),
-        ("Tanh.*ReLU", lambda g, x: g("Tanh", x)),
+        ("Softmax before Relu", lambda g, x: g("Relu", g("Softmax", x))),
+        ("Sigmoid before Mul", lambda g, x: g("Mul", g("Sigmoid", x), 2.0)),
+        ("CumSum, which the converter does not read", lambda g, x: g("CumSum", x, 1)),
+        ("not a batch", lambda g, x: g("Sub", x, g("ReduceMean", x, [0]))),
+        ("no earlier node", lambda g, x: g("Add", x, "absent")),
+        ("Tanh, which is not piecewise-linear", lambda g, x: g("Tanh", x)),
         ("product", lambda g, x: g("Mul", x, x)),
         ("Cast that rounds", lambda g, x: g("Cast", x, to=7)),
         ("training mode", lambda g, x: g("Dropout", x, 0.5, True)),
-        ("batch of one", lambda g, x: g("Reshape", x, [8, 2])),
+        ("shapes that the inputs declare", lambda g, x: g("Reshape", x, [8, 2])),
     ],
 )
 def test_refusals(message, last, backend):
@@ -124,3 +130,83 @@ def test_gurobi_takes_a_dense_network_without_bounds():
     embedding = cl.embed(solver.model, model, x)
     solver.pin(x, [0.5, -2.0])
     assert all(result.passed for result in solver.extremes(embedding))
+
+
+def parsed(text, opset=17):
+    return onnx.parser.parse_model(f'<ir_version: 8, opset_import: ["": {opset}]> g {text}')
+
+
+def test_a_fixed_first_axis_is_a_batch_only_if_its_rows_stay_apart():
+    table = [[1, 2, 3, -4], [5, 6, 7, 8], [0, 0, 0, 1]]
+    batch = parsed("""(float[2,4] x) => (float[2] y) <int64[2] s = {2, -1}, int64[1] a = {1}>
+        { h = Relu(x)  f = Reshape(h, s)  y = ReduceSum<keepdims = 0>(f, a) }""")
+    assert cl.convert(batch).predict(table).tolist() == [6, 26, 1]
+    networks.check_pinned(batch)
+    matrix = parsed("""(float[2,2] x) => (float[2] y) <int64[1] a = {0}>
+        { h = Relu(x)  y = ReduceSum<keepdims = 0>(h, a) }""")
+    assert cl.convert(matrix).predict(table).tolist() == [[4, 2], [12, 14], [0, 1]]
+    by_place = parsed("(float[2,1] x) => (float[2,1] y) <float[2,1] c = {1, 2}> { y = Mul(x, c) }")
+    assert cl.convert(by_place).predict([5, 5]).tolist() == [[5, 10]]
+
+
+def test_named_inputs_and_outputs():
+    model = parsed("""(float[N,1] price, float[N,1] ads) => (float[N,1] gap, float[N,1] total)
+        { gap = Sub(price, ads)  total = Add(price, ads) }""")
+    assert cl.convert(model).predict({"ads": 1, "price": 5}).tolist() == [[4, 6]]
+    assert cl.convert(model, outputs=["total", "gap"]).predict([5, 1]).tolist() == [[6, 4]]
+    with pytest.raises(cl.InputError, match="lack the features"):
+        cl.convert(model).predict({"cost": 1, "price": 5})
+    with pytest.raises(cl.InputError, match="'gap', 'total'"):
+        cl.convert(model, outputs=["profit"])
+
+
+@pytest.mark.parametrize(
+    ("opset", "node"),
+    [
+        (6, "Add<broadcast = 1, axis = 1>(x, b)"),
+        (6, "PRelu(x, b)"),
+        (3, "Concat(x, x)"),
+        (7, "BatchNormalization<spatial = 0>(x, b, b, b, b)"),
+    ],
+)
+def test_a_node_that_meant_something_else_in_its_opset(opset, node):
+    text = f"(float[1,3,3] x) => (float[] y) <float[3] b = {{1, 2, 3}}> {{ y = {node} }}"
+    with pytest.raises(cl.UnsupportedModelError, match=f"opset {opset}"):
+        cl.convert(parsed(text, opset))
+
+
+def test_an_old_softmax_runs_over_all_the_later_axes():
+    text = "(float[N,2,2] x) => (float[N,2,2] y) { y = Softmax(x) }"
+    assert cl.convert(parsed(text, 11)).classes_.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.filterwarnings("error")
+def test_padded_pooling_and_bare_constants_verify():
+    model = parsed("""(float[1,1,5] x) => (float[1,1,5] y) { c = Constant<value_float = 2.5>()
+        h = MaxPool<kernel_shape = [3], pads = [1, 1]>(x)  y = Mul(h, c) }""")
+    assert cl.convert(model).predict([1, 0, 0, 0, 2]).tolist() == [[2.5, 2.5, 0, 5, 5]]
+    networks.check_pinned(model)
+
+
+def test_without_onnxruntime(monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    networks.check_pinned(networks.convolutional(13))
+    g = Graph(1, 5)
+    with pytest.warns(UserWarning, match="unchecked.*onnxruntime is not installed"):
+        cl.convert(g.model(g("MaxPool", "x", kernel_shape=[3], pads=[1, 1])))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_damaged_file_converts_or_gets_our_error(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "damaged.onnx"
+    whole = np.frombuffer(networks.convolutional().SerializeToString(), np.uint8)
+    refused = 0
+    for _ in range(60):
+        damaged = whole.copy()
+        damaged[rng.integers(len(whole))] = rng.integers(256)
+        path.write_bytes(damaged.tobytes())
+        try:
+            cl.convert(path)
+        except cl.ToolkitError:
+            refused += 1
+    assert refused > 30

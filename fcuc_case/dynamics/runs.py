@@ -36,7 +36,7 @@ def optimal_shedding(island: Island, sfr: Sfr, points: OperatingPoints) -> Shedd
     found = _nothing_shed(points)
     answering = responders(island, sfr.step_s)
     wait_for_labeler()
-    kernels.least_shedding(sfr, answering, _states(island, points), found.shed_mw, found.holds)
+    kernels.least_shedding(sfr, answering, states_of(island, points), found.shed_mw, found.holds)
     return found
 
 
@@ -76,7 +76,7 @@ def follow_outages(
         falls_hz=np.tile(np.where(times_s > 0, np.nan, 0.0), (outages, 1)),
         sample_steps=np.rint(times_s / sfr.step_s).astype(np.int64),
     )
-    kernels.follow(sfr, responders(island, sfr.step_s), _states(island, points), stages, log)
+    kernels.follow(sfr, responders(island, sfr.step_s), states_of(island, points), stages, log)
     return log
 
 
@@ -100,7 +100,8 @@ def _nothing_shed(points: OperatingPoints) -> Shedding:
     return Shedding(shed_mw=np.zeros(shape), holds=np.ones(shape, dtype=bool))
 
 
-def _states(island: Island, points: OperatingPoints) -> kernels.States:
+def states_of(island: Island, points: OperatingPoints) -> kernels.States:
+    """Fill in all that the compiled loops read of some points."""
     # Numba would compile the loops once more for an array that is read-only.
     return kernels.States(
         online=np.require(points.online, requirements="W"),

@@ -107,7 +107,6 @@ class CapSearch:
         plans = [
             p for p in self.plans if np.all((node.least <= p.counts) & (p.counts <= node.most))
         ]
-        limits = np.array([-cap.constant for cap in self.caps])
         prices = best_prices = self.prices
         for _ in range(_MOST_SEARCHES):
             added = self._added(prices)
@@ -130,8 +129,10 @@ class CapSearch:
             )
             plans.append(plan)
             self.plans.append(plan)
-            most_prices = _DEAREST * abs(self.plans[0].cost_eur) / limits
-            prices, promised_eur, node.blend = _next_prices(plans, most_prices)
+            following = _next_prices(plans, _DEAREST * abs(self.plans[0].cost_eur))
+            if following is None:
+                break
+            prices, promised_eur, node.blend = following
             enough_eur = max(_GAP_SHARE * effort.gap, 1e-7) * abs(promised_eur)
             if node.bound_eur >= min(promised_eur - enough_eur, cutoff_eur) or effort.left_s() <= 0:
                 break
@@ -177,12 +178,15 @@ def _children(node: Node) -> list[Node]:
     return [fewer, more]
 
 
-def _next_prices(plans: list[_Plan], most_prices: Floats) -> tuple[Floats, float, list[_Plan]]:
+def _next_prices(plans: list[_Plan], most_eur: float) -> tuple[Floats, float, list[_Plan]] | None:
     """Maximise the least of ``cost + prices @ excess`` over some plans; also say which blend."""
     rows = [[1.0, *-plan.excess] for plan in plans]
     costs_eur = [plan.cost_eur for plan in plans]
-    limits = [(None, None), *((0.0, most) for most in most_prices)]
-    found = linprog(np.r_[-1.0, np.zeros(len(most_prices))], rows, costs_eur, bounds=limits)
+    caps = len(plans[0].excess)
+    limits = [(None, None)] + [(0.0, most_eur)] * caps
+    found = linprog(np.r_[-1.0, np.zeros(caps)], rows, costs_eur, bounds=limits)
+    if not found.success:  # its numbers are out of a solver's range
+        return None
     weights = -found.ineqlin.marginals
     blend = [plan for plan, weight in zip(plans, weights, strict=True) if weight > _LEAST_WEIGHT]
     return found.x[1:].clip(min=0.0), float(found.x[0]), blend

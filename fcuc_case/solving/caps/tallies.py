@@ -57,10 +57,11 @@ class Recorder:
 
 
 def caps_in(model: Any, rows: list[Any]) -> list[Tally]:
-    """Return the rows that are caps, each as its use less its limit."""
+    """Return the rows that are caps, each as ``use / limit - 1``, whatever its unit."""
     excesses = [row.body - row.ub for row in rows if row.has_ub()]
     tallies = (_tally(model, excess) for excess in excesses)
-    return [tally for tally in tallies if tally and tally.constant < 0]
+    caps = [tally for tally in tallies if tally and tally.constant < 0]
+    return [Tally(cap.per_mw / -cap.constant, cap.per_online / -cap.constant, -1.0) for cap in caps]
 
 
 def added_cost(model: Any) -> Tally | None:

@@ -30,6 +30,9 @@ _COUNTING_TIME_SHARE = 0.85
 # The first schedule only has to be good enough to show and to keep.
 _ROUNDING_GAP = 1e-3
 _ROUNDING_TIME_SHARE = 0.25
+# Where the rounded counts suit no units, the whole model gives a first schedule. Any will do.
+_FALLBACK_GAP = 0.1
+_FALLBACK_TIME_SHARE = 0.75
 _WHOLE = 1e-6
 
 
@@ -49,6 +52,11 @@ def solve_by_counts(definition: Definition, effort: Effort) -> Solution:
 
     start, bound_eur = _rounded(relaxed, effort)
     best = named(start)
+    if best is None:
+        # Proving a fine gap may take all the time, so an incumbent comes first.
+        seconds = _FALLBACK_TIME_SHARE * effort.left_s()
+        run = Run(_FALLBACK_GAP, seconds, log=effort.log, watch=effort.watch)
+        best = run_solver(effort.solver, program.matrix, run).point
     effort.note(program.cost_eur(best), bound_eur)
     run = Run(
         gap=_COUNTING_GAP_SHARE * effort.gap,

@@ -31,6 +31,8 @@ _DISPATCH_SHARE = 1 / 4
 _DISPATCH_S = 10.0
 # The answer of a solver is still to be cleaned.
 _SPARE_SHARE = 0.02
+# HiGHS drops every row of a matrix that has a coefficient of this size.
+_LARGEST_COEFFICIENT = 1e15
 
 
 class Compiled:
@@ -45,6 +47,7 @@ class Compiled:
             raise InputError(
                 f"The extended model is not a MILP: {error} Add only linear rows and costs."
             ) from error
+        _check_coefficients(np.r_[form.A.data, form.c.data])
         # A tree's gauges stay continuous: they slow the search, and `read` removes the slack.
         estimator = model.component("estimator")
         gauges = (
@@ -80,6 +83,15 @@ class Compiled:
         weights = np.zeros(len(self.matrix.cost))
         weights[self.columns_of([terms.linear_vars])[0].astype(int)] = terms.linear_coefs
         return weights
+
+
+def _check_coefficients(coefficients: Floats) -> None:
+    largest = np.abs(coefficients).max(initial=0.0)
+    if not largest < _LARGEST_COEFFICIENT:
+        raise InputError(
+            f"The model has a coefficient of {largest:g}, and a solver takes only those under "
+            f"{_LARGEST_COEFFICIENT:g}. State the rows and costs that you add in larger units."
+        )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +68,8 @@ class Answer(NamedTuple):
     bound: float
 
 
-_INFEASIBLE = Answer(None, math.inf)
+# Infeasible or unbounded: a solver's presolve often cannot tell which.
+_NO_OPTIMUM = Answer(None, math.inf)
 
 
 def require_solver(name: str) -> None:
@@ -81,13 +82,32 @@ def require_solver(name: str) -> None:
 
 
 def run_solver(name: str, matrix: Matrix, run: Run) -> Answer:
-    """Solve until one of the run's limits is met."""
+    """Solve until one of the run's limits is met. An infinite bound proves infeasibility."""
     if run.seconds <= 0 or run.watch.interrupted:
         return Answer(None, -math.inf)
-    return {"highs": _highs, "gurobi": _gurobi, "scip": _scip}[name](matrix, run)
+    solver = {"highs": _highs, "gurobi": _gurobi, "scip": _scip}[name]
+    answer = solver(matrix, run)
+    if answer is not _NO_OPTIMUM or not _may_be_unbounded(matrix):
+        return answer
+    # With no objective, a solver has only infeasibility to report.
+    costless = replace(matrix, cost=np.zeros_like(matrix.cost))
+    answer = solver(costless, Run(0.0, run.left_s(), watch=run.watch))
+    if answer.point is not None:
+        raise InputError(
+            "The extended model is unbounded: its cost can fall without limit. Give each "
+            "variable that you add to the cost a bound, or a row that limits it."
+        )
+    return answer if answer is _NO_OPTIMUM else Answer(None, -math.inf)
 
 
-def load_highs(matrix: Matrix) -> Any:
+def _may_be_unbounded(matrix: Matrix) -> bool:
+    """Tell whether some column has no bound on the side where the cost falls."""
+    falls_upward = (matrix.cost < 0) & np.isinf(matrix.upper)
+    falls_downward = (matrix.cost > 0) & np.isinf(matrix.lower)
+    return bool((falls_upward | falls_downward).any())
+
+
+def _load_highs(matrix: Matrix) -> Any:
     """Return a quiet HiGHS model of the matrix."""
     import highspy
 
@@ -142,7 +162,7 @@ def _run_highs(model: Any, seconds: float, watch: Watch) -> bool:
 def _highs(matrix: Matrix, run: Run) -> Answer:
     import highspy
 
-    model = load_highs(matrix)
+    model = _load_highs(matrix)
     if run.log:
         model.setOptionValue("output_flag", True)
         model.setOptionValue("log_to_console", False)
@@ -175,8 +195,8 @@ def _highs(matrix: Matrix, run: Run) -> Answer:
     status = model.getModelStatus()
     info = model.getInfo()
     kinds = highspy.HighsModelStatus
-    if status in (kinds.kInfeasible, kinds.kUnboundedOrInfeasible):
-        return _INFEASIBLE
+    if status in (kinds.kInfeasible, kinds.kUnbounded, kinds.kUnboundedOrInfeasible):
+        return _NO_OPTIMUM
     if status not in (kinds.kOptimal, kinds.kTimeLimit, kinds.kObjectiveTarget, kinds.kInterrupt):
         cause = model.modelStatusToString(status)
         raise SolverError(f"HiGHS stopped with the status {cause!r}. Try --solver scip.")
@@ -221,8 +241,8 @@ def _gurobi(matrix: Matrix, run: Run) -> Answer:
                 model.Params.OutputFlag = False
             if model.Status == gp.GRB.INTERRUPTED and not run.watch.interrupted:
                 run.watch.interrupt()  # Gurobi took the signal itself
-            if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.INF_OR_UNBD):
-                return _INFEASIBLE
+            if model.Status in (gp.GRB.INFEASIBLE, gp.GRB.UNBOUNDED, gp.GRB.INF_OR_UNBD):
+                return _NO_OPTIMUM
             solved = model.Status == gp.GRB.OPTIMAL
             bound = model.ObjBound if model.IsMIP else model.ObjVal if solved else -math.inf
             return Answer(x.X if model.SolCount else None, bound)
@@ -278,7 +298,7 @@ def _scip(matrix: Matrix, run: Run) -> Answer:
         model.optimizeNogil()  # so that progress can be drawn meanwhile
     if model.getStatus() == "userinterrupt":
         run.watch.interrupt()  # SCIP took the signal itself
-    if model.getStatus() in ("infeasible", "inforunbd"):
-        return _INFEASIBLE
+    if model.getStatus() in ("infeasible", "unbounded", "inforunbd"):
+        return _NO_OPTIMUM
     found = np.array([model.getVal(variable) for variable in x]) if model.getNSols() else None
     return Answer(found, model.getDualbound())

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fcuc_case as fc
+from fcuc_case.solving.milp import counts
 from tests.fcuc_case.islands import day, unit
 
 
@@ -95,6 +96,21 @@ def test_any_solver_can_count(solver):
     island = slow_fleet(1, periods=3)
     found = fc.schedule(island, case="plain", options=fc.Options(method="milp", solver=solver))
     assert found.objective_eur == pytest.approx(textbook_optimum(island), rel=1e-4)
+
+
+def test_an_incumbent_comes_before_the_proof_of_the_counts(monkeypatch):
+    """No rounding succeeds, and the time runs out while the counts are proven."""
+    solve = counts.run_solver
+
+    def slow_proof(name, matrix, run):
+        run.watch.interrupted |= run.gap < 1e-4
+        return solve(name, matrix, run)
+
+    monkeypatch.setattr(counts, "_rounded", lambda *_: (None, -math.inf))
+    monkeypatch.setattr(counts, "run_solver", slow_proof)
+    island = slow_fleet(1)
+    found = fc.schedule(island, case="plain", options=fc.Options(method="milp"))
+    assert textbook_optimum(island) - 1e-6 <= found.objective_eur < 1.2 * textbook_optimum(island)
 
 
 def test_a_load_that_rises_too_fast_is_infeasible():

@@ -17,9 +17,9 @@ from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.task import CASE_I_CAP, SIMULATOR, Task, effort_of
 from fcuc_case.solving.methods import solve
 from fcuc_case.solving.outcome import Effort, Plan, Solution, Status
-from fcuc_case.solving.pipeline import Condition, Stage, log_problem, name_rules, run_stages
+from fcuc_case.solving.pipeline import Condition, Stage, log_problem, run_stages
 from fcuc_case.solving.points import points_of
-from fcuc_case.solving.rules import ALL, BY_SIMULATOR
+from fcuc_case.solving.rules import ALL, BY_SIMULATOR, name_rules
 from fcuc_case.solving.simulated.cap import search_within, within
 from fcuc_case.solving.simulated.method import QUICK, THOROUGH, Loop
 from fcuc_case.solving.simulated.planner import tries_every_commitment

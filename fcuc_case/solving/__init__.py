@@ -1,1 +1,4 @@
-"""Ways to solve the model, most of them faster than a solver alone. Each says what it supports."""
+"""Solve one day's unit commitment. `stages` is the table of the route, and `methods` the entry.
+
+``docs/island/methods.md`` explains the algorithms, and lists the works that the docstrings cite.
+"""

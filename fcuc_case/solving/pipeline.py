@@ -11,6 +11,7 @@ from typing import Generic, Protocol, TypeVar
 
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Solution, Status
+from fcuc_case.solving.rules import name_rules
 
 _LOGGER = logging.getLogger("fcuc_case.solving")
 
@@ -133,11 +134,6 @@ def log_problem(problem: Problem, effort: Effort, title: str) -> None:
         f"to a gap of {100 * effort.gap:g}% in {max(effort.left_s(), 0.0):.0f} s.",
     )
     log(problem, effort, f"Rules: {name_rules(problem.rules)}.")
-
-
-def name_rules(rules: frozenset[Rule]) -> str:
-    """List some rules in words."""
-    return "; ".join(sorted(rule.value for rule in rules)) or "none"
 
 
 def _standing(best: Solution) -> str:

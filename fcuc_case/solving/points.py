@@ -23,7 +23,7 @@ def stored_mwh(island: Island, step_h: float, dispatch_mw: Floats) -> Floats:
 
 
 def points_of(island: Island, day: Day, online: Bools, dispatch_mw: Floats) -> OperatingPoints:
-    """Turn a day's commitment and outputs, for all assets, into a point a period."""
+    """Turn a day's ``online`` and ``dispatch_mw``, by period and asset, into a point a period."""
     demand_mw = np.array(day.demand_mw)
     if not island.batteries and not day.availability:
         return OperatingPoints(online, dispatch_mw, demand_mw)

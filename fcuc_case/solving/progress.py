@@ -12,11 +12,11 @@ from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds, outage_bounds
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Solution, Status
-from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.solving.rules import keeps_relaxed_rules
 
 if TYPE_CHECKING:
     from fcuc_case.solving.caps.tallies import Tally
-    from fcuc_case.solving.lagrangian.ascent import Floors
+    from fcuc_case.solving.lagrangian.ascent import DualBound
     from fcuc_case.solving.milp.model import Milp
     from fcuc_case.solving.patterns.method import PatternTable
 
@@ -43,7 +43,7 @@ class Progress:
         The costs of the patterns, once a search has made them.
     table_surcharge : Tally, optional
         What the multipliers on an extension's caps add to the costs in that table.
-    cuts : Floors, optional
+    cuts : DualBound, optional
         The Lagrangian relaxation's bound on each period, which the MILP takes as rows.
     """
 
@@ -64,7 +64,7 @@ class Progress:
         self.warm_starts: list[Bools] = []
         self.table: PatternTable | None = None
         self.table_surcharge: Tally | None = None
-        self.cuts: Floors | None = None
+        self.cuts: DualBound | None = None
         self.used_model = False
 
     @functools.cached_property

@@ -21,7 +21,7 @@ from fcuc_case.runner import Runner
 from fcuc_case.scheduling.day import Task, solve_day
 from fcuc_case.scheduling.result import KIND, SUMMARY, Schedule, load_schedule, schedule_payload
 from fcuc_case.solving.patterns.grid import whole_grid
-from fcuc_case.solving.patterns.support import refusal
+from fcuc_case.solving.rules import needs_storage_search, search_refusal
 from fcuc_case.storage.documents import encode_document
 from fcuc_case.storage.files import write_atomic
 from fcuc_case.system.island import Day, Island
@@ -134,7 +134,8 @@ def _is_quick(tasks: list[Task]) -> bool:
         slow = (
             (task.simulate and task.counts_shedding)
             or Rule.RAMPS in problem.rules
-            or refusal(problem)
+            or needs_storage_search(problem)
+            or search_refusal(problem)
             or task.options.method in ("milp", "printed")
         )
         if slow or cells > _QUICK_CELLS:

@@ -1,1 +1,1 @@
-"""Prices on the caps that a user adds, so that the pattern search bounds an extended model."""
+"""Lagrangian relaxation of the caps that a user adds, with the pattern search inside it."""

@@ -1,4 +1,4 @@
-"""The rows and costs of an extension that can be priced.
+"""The rows and costs of an extension that the pattern search can take.
 
 A *cap* is a row ``sum of weight * output + sum of weight * online <= limit`` over the whole day,
 with the same weights in each period and none negative, as on emissions or fuel.

@@ -1,1 +1,1 @@
-"""The pattern search for days with a battery that cycles, or a largest plant that is curtailed."""
+"""The storage search: for a store that cycles, or a largest plant that is curtailed."""

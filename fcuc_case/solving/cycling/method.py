@@ -1,7 +1,8 @@
-"""Search on finer and finer ladders of energy, among the patterns that can still win.
+"""Dynamic programming over patterns and stored energy, on finer and finer grids of energy.
 
-On each ladder, the cheapest path through bounds is a bound on the day, and the cheapest through
-prices gives a schedule. What cannot beat that schedule is left out of the next ladder.
+Each grid gives two networks. In the relaxed one a node stands for a whole step of energy, so its
+cheapest path is a lower bound. In the restricted one a node is one exact level, so its cheapest
+path leads to a schedule. Arcs that cannot beat the incumbent are left out of the next grid.
 """
 
 from __future__ import annotations
@@ -15,22 +16,23 @@ import numpy as np
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.cycling.polish import polish, schedule_of
-from fcuc_case.solving.cycling.store import Ladder, Store
-from fcuc_case.solving.cycling.table import Table
+from fcuc_case.solving.cycling.store import EnergyGrid, Store
+from fcuc_case.solving.cycling.table import ArcTable
 from fcuc_case.solving.deadline import in_time
 from fcuc_case.solving.outcome import Effort, Plan, Solution
 from fcuc_case.solving.patterns.boxes import BoxPricer
 from fcuc_case.solving.patterns.grid import Grid, whole_grid
-from fcuc_case.solving.patterns.search import Search, cheapest
-from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.solving.patterns.labels import cheapest
+from fcuc_case.solving.patterns.search import PathSearch
+from fcuc_case.solving.rules import keeps_relaxed_rules
 from fcuc_case.system.island import has_plant
 
-# Each ladder has this many steps for each of the last one's, and leaves about as much less gap.
+# Each grid has this many steps for each of the last one's, and leaves about as much less gap.
 _FACTOR = 4
 # The last has 512 steps. An estimator whose bounds are rough gains nothing past the second.
-_LADDERS = 4
-_ROUGH_LADDERS = 2
-# A ladder that leaves more than this share of the gap is the last: the gap has another cause.
+_GRIDS = 4
+_ROUGH_GRIDS = 2
+# A grid that leaves more than this share of the gap is the last: the gap has another cause.
 _STALLED = 0.75
 # Patterns a period. On La Palma, under 30 can win once the first schedule is known.
 _MOST_ROWS = 200
@@ -40,9 +42,9 @@ _MOST_STEPS = 6_000_000
 _BATCH = 400
 _ROUGH_BATCH = 100
 _BATCHES = 4
-# These narrow the tube 250-fold, which leaves cents.
+# These narrow the corridor 250-fold, which leaves cents.
 _POLISHING_ROUNDS = 6
-# While the schedule breaks a rule that the ladder leaves out, the MILP keeps the rest of the time.
+# While the schedule breaks a rule that this search leaves out, the MILP keeps the rest of the time.
 _RELAXED_SHARE = 1 / 2
 # A first schedule may take this share of the limit's margin. One with an idle store takes less.
 _OVERTIME_SHARE = 1 / 2
@@ -53,13 +55,17 @@ _ROUNDING_MW = 1e-3
 class _Tightened(NamedTuple):
     """A table, the rows that its cheapest paths have taken, and a bound on any schedule."""
 
-    table: Table
+    table: ArcTable
     taken: Bools
     bound_eur: float
 
 
 def solve_cycling(problem: Problem, effort: Effort) -> Solution:
-    """Find a schedule and a bound, as good as the time allows."""
+    """Find a schedule and a lower bound, as good as the time allows.
+
+    The problem has at most one store that cycles. Ramps and an extension are relaxed, so the bound
+    holds with them, and the caller checks whether the schedule keeps them.
+    """
     while_relaxed = effort.part(_RELAXED_SHARE)
     steps = _refinements(problem, effort)
     known = Solution.unknown()
@@ -82,52 +88,52 @@ def _refinements(problem: Problem, effort: Effort) -> Iterator[Solution]:
     table = _first_table(problem)
     known = Solution.bounded(table.bound_eur)
     yield known
-    for number in range(_LADDERS):
-        is_last = table.pricer.is_rough and number >= _ROUGH_LADDERS
+    for number in range(_GRIDS):
+        is_last = table.pricer.is_rough and number >= _ROUGH_GRIDS
         if known.settles(effort) or (known.plan and (is_last or effort.left_s() <= 0)):
             break
         gap = known.gap
         cutoff_eur = known.cutoff_eur(effort)
-        table, taken, bound_eur = _tightened(_finer(table, cutoff_eur), cutoff_eur, effort)
+        table, taken, bound_eur = _tightened(_finer(table, cutoff_eur), cutoff_eur)
         known = known.joined(Solution.bounded(bound_eur))
         yield known
         if not known.settles(effort):
-            for room_mwh in _rooms_mwh(problem, table.ladder.store):
+            for room_mwh in _rooms_mwh(problem, table.energy.store):
                 known = known.joined(_schedule(table, taken, room_mwh, known.objective_eur))
                 yield known
         if known.gap > _STALLED * gap:
             break
         if known.plan:
-            table = table.at_prices(_energy_prices(table, known.plan))
+            table = table.at_multipliers(_energy_multipliers(table, known.plan))
 
 
-def _finer(table: Table, cutoff_eur: float) -> Table:
-    """Go to the next ladder, with as many of the rows that can win as it has time for."""
-    ladder = table.ladder
-    steps_a_row = len(ladder.rises) * len(ladder.level_mwh) * _FACTOR**2
+def _finer(table: ArcTable, cutoff_eur: float) -> ArcTable:
+    """Go to the next grid, with as many of the rows that can win as it has time for."""
+    energy = table.energy
+    steps_a_row = len(energy.rises) * len(energy.level_mwh) * _FACTOR**2
     rows_a_period = max(_MOST_STEPS // steps_a_row, 2)
     return table.pruned(cutoff_eur, rows_a_period * len(table.energy_eur_mwh)).finer(_FACTOR)
 
 
-def _first_table(problem: Problem) -> Table:
-    """Bound every pattern on the coarsest ladder, and keep the likeliest of each period."""
+def _first_table(problem: Problem) -> ArcTable:
+    """Bound every pattern on the coarsest grid, and keep the likeliest of each period."""
     grid = whole_grid(problem)
-    search = Search(problem, grid)
-    ladder = Ladder.coarsest(Store(problem))
+    search = PathSearch(problem, grid)
+    energy = EnergyGrid.coarsest(Store(problem))
     periods, patterns = np.indices((problem.shape[0], grid.size)).reshape(2, -1)
     counts = grid.all_counts(periods, patterns)
     fits = _fit_the_load(problem, grid, periods, counts)
     pricer = BoxPricer(problem, grid, periods[fits], counts[fits])
     cases = np.flatnonzero(pricer.possible)
     cells = periods[fits][cases], patterns[fits][cases]
-    shape = len(cases), ladder.band[-1] + 1, len(ladder.rises) - 1
-    prices = np.full(problem.shape[0], _usual_eur_mwh(problem))
-    table = Table(search, ladder, pricer, cases, prices, np.full(shape, -np.inf))
+    shape = len(cases), energy.band[-1] + 1, len(energy.rises) - 1
+    multipliers = np.full(problem.shape[0], _usual_eur_mwh(problem))
+    table = ArcTable(search, energy, pricer, cases, multipliers, np.full(shape, -np.inf))
     # A span at a time, which bounds the memory of a large fleet's dispatches.
     for span in range(shape[2]):
         table = table.priced(np.broadcast_to(np.arange(shape[2]) == span, shape))
 
-    # At one price, and with no limit on the energy, the periods are bounded one by one.
+    # At one multiplier, and with no limit on the energy, the periods are bounded one by one.
     costs_eur = np.full((problem.shape[0], grid.size), np.inf)
     costs_eur[cells] = table.lower_eur.min(axis=(1, 2))
     through_eur = search.relax(costs_eur).through_eur
@@ -136,7 +142,10 @@ def _first_table(problem: Problem) -> Table:
 
 
 def _fit_the_load(problem: Problem, grid: Grid, periods: Ints, counts: Ints) -> Bools:
-    """Tell which patterns have a range that meets the load. Most do not, and take no memory."""
+    """Tell which patterns have a range that meets the load. Most do not, and take no memory.
+
+    Each row of ``counts`` is a pattern, in the same row's period of ``periods``.
+    """
     suppliers = len(grid.groups) - has_plant(problem.island)
     least_mw, most_mw = (
         np.einsum("pg,pg->p", counts[:, :suppliers], mw[:, grid.leaders[:suppliers]][periods])
@@ -152,8 +161,8 @@ def _usual_eur_mwh(problem: Problem) -> float:
     return float(np.median(np.diff(values_eur) / np.diff(knots_mw))) / problem.day.step_h
 
 
-def _energy_prices(table: Table, plan: Plan) -> Floats:
-    """Price energy at nothing where a schedule curtails, and else as the units usually do."""
+def _energy_multipliers(table: ArcTable, plan: Plan) -> Floats:
+    """Value energy at nothing where a schedule curtails, and else at the units' usual cost."""
     problem = table.search.problem
     suppliers = problem.shape[1] - table.pricer.has_plant
     used_mw = problem.demand_mw - plan.dispatch_mw[:, :suppliers].sum(axis=1)
@@ -161,7 +170,7 @@ def _energy_prices(table: Table, plan: Plan) -> Floats:
     return np.where(curtails, 0.0, _usual_eur_mwh(problem))
 
 
-def _likeliest(table: Table, through_eur: Floats) -> Bools:
+def _likeliest(table: ArcTable, through_eur: Floats) -> Bools:
     """Choose a batch of each period's finite entries, those of the least bounds."""
     count = _ROUGH_BATCH if table.pricer.is_rough else _BATCH
     chosen = np.zeros(through_eur.shape, dtype=bool)
@@ -174,17 +183,20 @@ def _likeliest(table: Table, through_eur: Floats) -> Bools:
     return chosen
 
 
-def _tightened(table: Table, cutoff_eur: float, effort: Effort) -> _Tightened:
+def _tightened(table: ArcTable, cutoff_eur: float) -> _Tightened:
     """Price the rows of the cheapest path, and the likeliest other entries, until it stays."""
     unpriced = np.ones(table.lower_eur.shape, dtype=bool)
     taken = np.zeros(len(table.cases), dtype=bool)
     bound_eur = table.bound_eur
     for _ in range(_BATCHES):
-        route = table.relaxed.cheapest(cutoff_eur, effort if np.isfinite(cutoff_eur) else None)
-        bound_eur = max(bound_eur, min(route.bound_eur, table.beyond_eur))
-        if route.rows is None or taken[route.rows].all():
+        path = table.relaxed.cheapest(cutoff_eur)
+        bound_eur = max(bound_eur, min(path.bound_eur, table.beyond_eur))
+        if path.best is None:
             break
-        taken[route.rows] = True
+        rows, _ = table.relaxed.rows_and_nodes(path.best)
+        if taken[rows].all():
+            break
+        taken[rows] = True
         wanted = unpriced & (table.through_eur < cutoff_eur)
         chosen = wanted & taken[:, None, None]
         chosen |= _likeliest(table, np.where(wanted & ~chosen, table.through_eur, np.inf))
@@ -204,17 +216,23 @@ def _rooms_mwh(problem: Problem, store: Store) -> list[float]:
     return [0.0, min(for_full_power_mwh, battery.energy_mwh - battery.initial_mwh)]
 
 
-def _schedule(table: Table, taken: Bools, room_mwh: float, cutoff_eur: float) -> Solution:
-    """Find a schedule among the arcs of some rows, and the likeliest of the others."""
+def _schedule(table: ArcTable, taken: Bools, room_mwh: float, cutoff_eur: float) -> Solution:
+    """Find a schedule among the arcs of some rows, and the likeliest of the others.
+
+    ``taken`` marks those rows, whose arcs count if they may beat ``cutoff_eur``. The store keeps
+    ``room_mwh`` free all day.
+    """
     through_eur = table.relaxed.arcs_eur + table.relaxed.around_eur
     chosen = _likeliest(table, through_eur)
     chosen |= taken[:, None, None] & (through_eur < cutoff_eur)
-    route = table.restricted(chosen, room_mwh).cheapest(np.inf)
-    if route.rows is None or route.nodes is None:
+    network = table.restricted(chosen, room_mwh)
+    path = network.cheapest(np.inf).best
+    if path is None:
         return Solution.unknown()
-    ladder = table.ladder
-    cases = table.cases[chosen.any(axis=(1, 2))][route.rows]
-    stored_mwh = ladder.held_mwh.least[route.nodes]
-    step_mwh = ladder.step_mwh / 2
-    stored_mwh = polish(ladder.store, table.pricer, cases, stored_mwh, step_mwh, _POLISHING_ROUNDS)
-    return schedule_of(table.search, ladder.store, table.pricer, cases, stored_mwh)
+    rows, nodes = network.rows_and_nodes(path)
+    energy = table.energy
+    cases = table.cases[chosen.any(axis=(1, 2))][rows]
+    stored_mwh = energy.held_mwh.least[nodes]
+    step_mwh = energy.step_mwh / 2
+    stored_mwh = polish(energy.store, table.pricer, cases, stored_mwh, step_mwh, _POLISHING_ROUNDS)
+    return schedule_of(table.search, energy.store, table.pricer, cases, stored_mwh)

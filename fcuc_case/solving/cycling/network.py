@@ -3,48 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.solving.cycling import kernels
-from fcuc_case.solving.cycling.store import Ladder
+from fcuc_case.solving.cycling.store import EnergyGrid
 from fcuc_case.solving.deadline import checkpoint
-from fcuc_case.solving.outcome import Effort
-from fcuc_case.solving.patterns.partials import Moves, Partials
-from fcuc_case.solving.patterns.search import Search, cheapest, room_for
+from fcuc_case.solving.patterns.labels import Labels, Moves, Paths, Step, cheapest_paths
+from fcuc_case.solving.patterns.search import PathSearch
 
-# Partial schedules a period. The first finds the best path on most days, and the second proves it.
+# Labels a period. The first finds the best path on most days, and the second proves it.
 _WIDTHS = (200, 5000)
 # Costs that differ by less are equal.
 _SLACK_EUR = 1e-7
-
-
-class Route(NamedTuple):
-    """A row for each period and the node that it ends at, or none; its cost; and a bound on any."""
-
-    rows: Ints | None
-    nodes: Ints | None
-    cost_eur: float
-    bound_eur: float
-
-
-class _Ahead(NamedTuple):
-    """By row and node, bounds on the cost from the period's start, and from its end."""
-
-    entering_eur: Floats
-    leaving_eur: Floats
-
-
-class _Reached(NamedTuple):
-    """Partial schedules, whose targets are their nodes; their rows; and a bound on each."""
-
-    partials: Partials
-    rows: Ints
-    bound_eur: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +28,8 @@ class Network:
     ``node_eur`` is the cost of ending a period at a node.
     """
 
-    search: Search
-    ladder: Ladder
+    search: PathSearch
+    energy: EnergyGrid
     periods: Ints
     counts: Ints  # (rows, free groups)
     arcs_eur: Floats  # (rows, bands, rises)
@@ -67,8 +41,8 @@ class Network:
         return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
 
     @cached_property
-    def _rungs(self) -> kernels.Rungs:
-        return kernels.Rungs(self.ladder.band, self.ladder.most_fall)
+    def _levels(self) -> kernels.Levels:
+        return kernels.Levels(self.energy.band, self.energy.most_fall)
 
     @cached_property
     def _moves_eur(self) -> list[Floats]:
@@ -81,7 +55,8 @@ class Network:
         return moves_eur
 
     @cached_property
-    def _ahead(self) -> _Ahead:
+    def _ahead(self) -> kernels.Rows:
+        """Bound the cost ahead by dynamic programming, with every start counted as hot."""
         shape = len(self.periods), self.node_eur.shape[1]
         entering_eur = np.full(shape, np.inf)
         leaving_eur = np.full(shape, np.inf)
@@ -90,12 +65,12 @@ class Network:
             checkpoint()
             leaving_eur[rows] += self.node_eur[t]
             kernels.step_back(
-                self._rungs, self.arcs_eur[rows], leaving_eur[rows], entering_eur[rows]
+                self._levels, self.arcs_eur[rows], leaving_eur[rows], entering_eur[rows]
             )
             if t:
                 earlier_eur = leaving_eur[self._rows[t - 1]]
                 kernels.switch_cheapest(self._moves_eur[t - 1], entering_eur[rows], earlier_eur)
-        return _Ahead(entering_eur, leaving_eur)
+        return kernels.Rows(self.counts, self.arcs_eur, entering_eur, leaving_eur)
 
     @cached_property
     def around_eur(self) -> Floats:
@@ -106,14 +81,13 @@ class Network:
         around_eur = np.full(self.arcs_eur.shape, np.inf)
         before_eur = np.full(self._ahead.leaving_eur.shape, np.inf)
         first = self._rows[0]
-        by_group_eur = self.search.first_moves.cost_eur[0]
-        starts_eur = by_group_eur[np.arange(self.counts.shape[1]), self.counts[first]]
-        before_eur[first, self.ladder.start] = starts_eur.sum(axis=1)
+        (starts_eur,) = self.search.first_moves.into_eur(self.counts[first])
+        before_eur[first, self.energy.start] = starts_eur
         for t, rows in enumerate(self._rows):
             checkpoint()
             reached_eur = np.full(before_eur[rows].shape, np.inf)
             kernels.step_on(
-                self._rungs,
+                self._levels,
                 self.arcs_eur[rows],
                 before_eur[rows],
                 self._ahead.leaving_eur[rows],
@@ -126,99 +100,37 @@ class Network:
                 kernels.switch_cheapest(moves_eur, reached_eur + self.node_eur[t], later_eur)
         return around_eur
 
-    def cheapest(self, cutoff_eur: float, effort: Effort | None = None) -> Route:
+    def cheapest(self, cutoff_eur: float) -> Paths:
         """Find a path with a narrow search. Then beat it, or prove it, with a wide one."""
-        found = Route(None, None, np.inf, -np.inf)
+        found = Paths.none(-np.inf)
         for width in _WIDTHS:
-            wider = self._best(width, min(cutoff_eur, found.cost_eur - _SLACK_EUR), effort)
-            best = found if wider.rows is None else wider
-            found = best._replace(bound_eur=max(found.bound_eur, wider.bound_eur))
+            to_beat_eur = min(cutoff_eur, found.cost_eur - _SLACK_EUR)
+            wider = cheapest_paths(self._step_into, self.search.shape, width, to_beat_eur)
+            found = found.joined(wider)
             if found.bound_eur >= min(cutoff_eur, found.cost_eur):
                 break
         return found
 
-    def _best(self, width: int, cutoff_eur: float, effort: Effort | None = None) -> Route:
-        """Find the cheapest path under a cutoff, keeping ``width`` partial schedules.
+    def rows_and_nodes(self, targets: Ints) -> tuple[Ints, Ints]:
+        """Return the row of each target of a path, and the node at which its period ends."""
+        return np.divmod(targets, self.node_eur.shape[1])
 
-        The path is optimal unless something under its cost was dropped; the bound tells.
-        """
-        moves = self.search.first_moves
-        nodes = np.array([self.ladder.start])
-        steps: list[_Reached] = []
-        dropped_eur = cutoff_eur
-        for t in range(len(self._rows)):
-            if effort and effort.left_s() <= 0:
-                return Route(None, None, np.inf, -np.inf)
-            reached, lost_eur = self._step(t, moves, nodes, width, cutoff_eur)
-            dropped_eur = min(dropped_eur, lost_eur)
-            if not len(reached.rows):
-                return Route(None, None, np.inf, dropped_eur)
-            steps.append(reached)
-            nodes = reached.partials.target
-            moves = self.search.moves(reached.partials.states, reached.partials.spent_eur)
-
-        partial = int(np.argmin(moves.spent_eur))
-        cost_eur = float(moves.spent_eur[partial])
-        rows = np.empty(len(steps), dtype=np.int64)
-        nodes = np.empty(len(steps), dtype=np.int64)
-        for t, reached in reversed(list(enumerate(steps))):
-            rows[t] = reached.rows[partial]
-            nodes[t] = reached.partials.target[partial]
-            partial = reached.partials.parent[partial]
-        return Route(rows, nodes, cost_eur, min(dropped_eur, cost_eur))
-
-    def _step(
-        self, t: int, moves: Moves, nodes: Ints, width: int, limit_eur: float
-    ) -> tuple[_Reached, float]:
-        """Extend the partial schedules by one period; also return the least bound dropped."""
-        rules = self.search.rules
+    def _step_into(self, t: int, labels: Labels) -> Step:
+        moves = self.search.moves(t, labels)
+        nodes = self.rows_and_nodes(labels.target)[1] if t else np.array([self.energy.start])
+        room = Labels.room_for(*labels.states.shape)
+        parents = kernels.Parents(moves, nodes, np.argsort(nodes, kind="stable"), room)
+        # The rows that suit the likeliest label go first, so that the limit soon keeps others out.
         rows = np.arange(self._rows[t].start, self._rows[t].stop)
-        likeliest = np.argmin(moves.spent_eur)
-        groups = np.arange(self.counts.shape[1])
-        hint_eur = moves.cost_eur[likeliest, groups, self.counts[rows]].sum(axis=1)
-        hint_eur += self._ahead.entering_eur[rows, nodes[likeliest]]
-        entered = room_for(len(nodes), moves)
-        crossed = room_for(width, moves)
-        parts = [_Reached(entered.first(0), rows[:0], hint_eur[:0])]
-        waiting = 0
-        dropped_eur = np.inf
-        # The likeliest rows go first, so that the limit soon keeps the others out.
-        for row in rows[np.argsort(hint_eur, kind="stable")].tolist():
-            checkpoint()
-            target = kernels.Target(
-                counts=self.counts[row],
-                arcs_eur=self.arcs_eur[row],
-                node_eur=self.node_eur[t],
-                entering_eur=self._ahead.entering_eur[row],
-                leaving_eur=self._ahead.leaving_eur[row],
-            )
-            count = kernels.enter(rules, moves, nodes, target, limit_eur, entered)
-            if not count:
-                continue
-            given = rules, self._rungs, entered.first(count), target, limit_eur
-            while (count := kernels.cross(*given, crossed)) < 0:
-                crossed = room_for(4 * len(crossed.parent), moves)
-            new = Partials._make(column[:count].copy() for column in crossed)
-            later_eur = target.leaving_eur[new.target] - target.node_eur[new.target]
-            parts.append(_Reached(new, np.full(count, row), new.spent_eur + later_eur))
-            waiting += count
-            if waiting > width:
-                kept, beyond_eur = _thinned(parts, width)
-                parts = [kept]
-                waiting = 0
-                dropped_eur = min(dropped_eur, beyond_eur)
-                limit_eur = min(limit_eur, beyond_eur)
-        kept, beyond_eur = _thinned(parts, width)
-        return kept, min(dropped_eur, beyond_eur)
+        likeliest = Moves._make(column[:1] for column in moves)
+        (switched_eur,) = likeliest.into_eur(self.counts[rows])
+        hint_eur = switched_eur + self._ahead.entering_eur[rows, nodes[0]]
+        extend = partial(
+            kernels.extend, self.search.rules, self._levels, self._ahead, self.node_eur[t], parents
+        )
 
+        def bounds_eur(new: Labels) -> Floats:
+            row, node = self.rows_and_nodes(new.target)
+            return new.spent_eur + self._ahead.leaving_eur[row, node] - self.node_eur[t, node]
 
-def _thinned(parts: list[_Reached], width: int) -> tuple[_Reached, float]:
-    """Keep the most promising, in the order of their nodes; also return the least bound dropped."""
-    bound_eur = np.concatenate([part.bound_eur for part in parts])
-    rows = np.concatenate([part.rows for part in parts])
-    columns = zip(*(part.partials for part in parts), strict=True)
-    joined = Partials._make(np.concatenate(column) for column in columns)
-    best, beyond_eur = cheapest(bound_eur, width)
-    best = best[np.argsort(joined.target[best], kind="stable")]
-    kept = Partials._make(column[best] for column in joined)
-    return _Reached(kept, rows[best], bound_eur[best]), beyond_eur
+        return Step(rows[np.argsort(hint_eur, kind="stable")], extend, bounds_eur)

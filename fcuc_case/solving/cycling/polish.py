@@ -1,4 +1,4 @@
-"""Turn a path into a schedule, and move its energy off the ladder to where it costs least."""
+"""Turn a path into a schedule, and move its energy off the grid to where it costs least."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from fcuc_case.solving.cycling.store import Store
 from fcuc_case.solving.outcome import Plan, Solution
 from fcuc_case.solving.patterns.boxes import BoxPricer
 from fcuc_case.solving.patterns.curtailing import price, price_points
-from fcuc_case.solving.patterns.search import Search
+from fcuc_case.solving.patterns.search import PathSearch
 
 # Each round tries these multiples of a step around each period's energy. No move comes first.
 _OFFSETS = np.array([0.0, -1.0, 1.0, -2.0, 2.0])
@@ -22,17 +22,29 @@ _FINE_ROUNDS = 5
 def polish(
     store: Store, pricer: BoxPricer, cases: Ints, stored_mwh: Floats, step_mwh: float, rounds: int
 ) -> Floats:
-    """Improve the energy at each period's end, by the best path through a narrowing tube."""
+    """Improve the stored energy, by dynamic programming in a narrowing corridor around it.
+
+    Parameters
+    ----------
+    cases
+        Each period's pattern, as a row of the ``pricer``. These stay as they are.
+    stored_mwh
+        The energy at each period's end. The result has the same form, and costs no more.
+    step_mwh, rounds
+        The first spacing of the corridor's levels, and how often it is searched.
+    """
     initial_mwh = store.battery.initial_mwh
     size = len(_OFFSETS)
     for _ in range(rounds):
-        tube_mwh = (stored_mwh[:, None] + step_mwh * _OFFSETS).clip(store.least_mwh, store.most_mwh)
-        tube_mwh[-1] = tube_mwh[-1].clip(min=initial_mwh)
-        earlier_mwh = np.vstack([np.full(size, initial_mwh), tube_mwh[:-1]])
-        from_mwh, to_mwh = np.broadcast_arrays(earlier_mwh[:, :, None], tube_mwh[:, None])
+        corridor_mwh = (stored_mwh[:, None] + step_mwh * _OFFSETS).clip(
+            store.least_mwh, store.most_mwh
+        )
+        corridor_mwh[-1] = corridor_mwh[-1].clip(min=initial_mwh)
+        earlier_mwh = np.vstack([np.full(size, initial_mwh), corridor_mwh[:-1]])
+        from_mwh, to_mwh = np.broadcast_arrays(earlier_mwh[:, :, None], corridor_mwh[:, None])
         boxes = store.exactly(pricer, np.repeat(cases, size**2), from_mwh.ravel(), to_mwh.ravel())
         arcs_eur = price_points(pricer, boxes).reshape(from_mwh.shape)
-        stored_mwh = tube_mwh[np.arange(len(cases)), _cheapest_path(arcs_eur)]
+        stored_mwh = corridor_mwh[np.arange(len(cases)), _cheapest_path(arcs_eur)]
         step_mwh *= _SHRINK
     return stored_mwh
 
@@ -52,9 +64,13 @@ def _cheapest_path(arcs_eur: Floats) -> Ints:
 
 
 def schedule_of(
-    search: Search, store: Store, pricer: BoxPricer, cases: Ints, stored_mwh: Floats
+    search: PathSearch, store: Store, pricer: BoxPricer, cases: Ints, stored_mwh: Floats
 ) -> Solution:
-    """Dispatch each period exactly, for given patterns and energies."""
+    """Dispatch each period exactly, for given patterns and energies.
+
+    ``cases`` and ``stored_mwh`` are as in `polish`. The ``search`` names the units and adds the
+    starts.
+    """
     from_mwh = np.r_[store.battery.initial_mwh, stored_mwh[:-1]]
     found = price(pricer, store.exactly(pricer, cases, from_mwh, stored_mwh), _FINE_ROUNDS)
     grid = search.grid

@@ -1,4 +1,4 @@
-"""The one battery that cycles, and a ladder of levels for its energy."""
+"""The one battery that cycles, and a grid of levels for its energy."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from fcuc_case.system.island import Battery
 
 # Levels are multiples of a step, so they can fall just short of a limit that they meet.
 _SLACK_MWH = 1e-9
-# Bands of the energy that is too low to sustain full power. Each has prices of its own.
+# Bands of the energy that is too low to sustain full power. Each has costs of its own.
 _MOST_BANDS = 12
 
 
@@ -49,7 +49,11 @@ class Store:
     def boxes(
         self, pricer: BoxPricer, cases: Ints, gained_mwh: Span, lowest_mwh: Span, room_mwh: Floats
     ) -> Boxes:
-        """Box the battery, from what it gains, and its least energy and room during a period."""
+        """Box the battery, from what it gains, and its least energy and room during a period.
+
+        Each of ``cases``, a row of the ``pricer``, gets one box. The other arguments have a value,
+        or a range, for each.
+        """
         power_mw = self.power_mw[pricer.periods[cases]]
         charge_mw = self.charge_mw[pricer.periods[cases]]
         output_mw = Span(
@@ -70,7 +74,10 @@ class Store:
         return pricer.boxes(cases, output_mw, ceiling_mw, floor_mw)
 
     def exactly(self, pricer: BoxPricer, cases: Ints, from_mwh: Floats, to_mwh: Floats) -> Boxes:
-        """Pin the battery to one move in each case."""
+        """Pin the battery to one move in each case.
+
+        Its energy goes from ``from_mwh`` to ``to_mwh``. ``cases`` are as in `boxes`.
+        """
         gained_mwh = to_mwh - from_mwh
         lowest_mwh = np.minimum(from_mwh, to_mwh)
         room_mwh = self.battery.energy_mwh - np.maximum(from_mwh, to_mwh)
@@ -80,7 +87,7 @@ class Store:
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
+class EnergyGrid:
     """Equal steps of energy through the initial one. Node ``n`` holds from its level to the next.
 
     A *rise* is a number of steps that a period gains. Rises are counted from ``-most_fall``.
@@ -90,7 +97,7 @@ class Ladder:
     step_mwh: float
 
     @classmethod
-    def coarsest(cls, store: Store) -> Ladder:
+    def coarsest(cls, store: Store) -> EnergyGrid:
         """Take two steps over all that a period can change."""
         swing_mwh = (store.power_mw + store.charge_mw).max() * store.step_h / store.efficiency
         return cls(store, min(store.most_mwh - store.least_mwh, swing_mwh) / 2 or 1.0)
@@ -142,7 +149,7 @@ class Ladder:
         needed_mwh = store.power_mw.max() * store.sustain_h / store.efficiency
         needed_mwh += store.battery.min_mwh
         short = int((self.level_mwh < needed_mwh).sum()) * (store.battery.gain_mw_hz > 0)
-        # A power of 2, so that each band lies within one of a coarser ladder.
+        # A power of 2, so that each band lies within one of a coarser grid.
         span_mwh = min(needed_mwh, store.most_mwh) - store.least_mwh
         stride = 2 ** math.ceil(math.log2(max(span_mwh / self.step_mwh / _MOST_BANDS, 1)))
         strides = (np.arange(len(self.level_mwh)) - self.start) // stride

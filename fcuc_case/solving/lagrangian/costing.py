@@ -9,12 +9,11 @@ import numpy as np
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.compiling import helper, kernel
 from fcuc_case.solving.lagrangian.periods import CEILING, FLOOR, FREE, LINE, MASS, Periods
+from fcuc_case.solving.merit_order import SLACK_MW, Curves, load
 
 # A pattern that breaks a rule costs this, and as much again for each MW that it is off by.
 # So the search walks towards those that break none.
 BROKEN_EUR = 1e13
-# Far under the audit's tolerance, and far over rounding.
-SLACK_MW = 1e-8
 _SLACK_EUR = 1e-6
 _TINY = 1e-12
 # Five sweeps of 40 units. It keeps one search of hundreds of units under a second.
@@ -25,21 +24,11 @@ LEAST = 0
 MOST = 1
 
 
-class Curves(NamedTuple):
-    """Each asset's convex cost, shedding included, as its corners."""
-
-    mw: Floats  # (assets, corners)
-    eur: Floats
-    corners: Ints
-
-
 class Work(NamedTuple):
     """Room for costing one pattern. It is made in Python: allocations are slow to compile."""
 
     curves: Curves
     box: Floats
-    reached: Ints  # the corner that the merit order has brought each asset to
-    next_eur_mw: Floats  # the slope beyond it
     marginal_eur_mw: Floats  # one value: that of the last pattern
     alone_eur: Floats
 
@@ -47,8 +36,7 @@ class Work(NamedTuple):
 def new_curves(periods: Periods) -> Curves:
     """Make room for the knots, and for the output at which shedding begins."""
     assets, knots = periods.knots_mw.shape
-    shape = assets, knots + 3
-    return Curves(np.empty(shape), np.empty(shape), np.empty(assets, dtype=np.int64))
+    return Curves.room_for(assets, knots + 3)
 
 
 def new_work(periods: Periods) -> Work:
@@ -57,8 +45,6 @@ def new_work(periods: Periods) -> Work:
     return Work(
         curves=new_curves(periods),
         box=np.empty((2, sums)),
-        reached=np.empty(assets, dtype=np.int64),
-        next_eur_mw=np.empty(assets),
         marginal_eur_mw=np.zeros(1),
         alone_eur=np.empty(assets),
     )
@@ -68,7 +54,7 @@ def new_work(periods: Periods) -> Work:
 def fill_curve(
     periods: Periods, t: int, k: int, box: Floats, total_mw: float, curves: Curves
 ) -> float:
-    """Write a curve that is under an online asset's cost wherever the sums are in a box.
+    """Write a curve that is under online asset ``k``'s cost wherever the sums are in a box.
 
     For a box of one point it is the cost. Returns the MW by which the asset cannot run at all.
     """
@@ -137,54 +123,29 @@ def pattern_eur(periods: Periods, t: int, online: Ints, work: Work) -> float:
     most_mw = min(periods.most_mw[t], box[MOST, CEILING] - periods.up_mw[t])
 
     curves = work.curves
-    low_mw = high_mw = cost_eur = 0.0
+    low_mw = high_mw = 0.0
     for k in range(len(online)):
-        work.next_eur_mw[k] = np.inf
+        curves.corners[k] = 0
         if online[k]:
             short_mw += fill_curve(periods, t, k, box, total_mw, curves)
             low_mw += curves.mw[k, 0]
             high_mw += curves.mw[k, curves.corners[k] - 1]
-            cost_eur += curves.eur[k, 0]
-            _reach(work, k, np.int64(0))
     short_mw += max(max(total_mw, low_mw) - most_mw, 0.0) + max(total_mw - high_mw, 0.0)
     if short_mw > SLACK_MW:
         return BROKEN_EUR * (1 + short_mw)
 
-    missing_mw = total_mw - low_mw
-    while missing_mw > SLACK_MW:
-        cheapest = 0
-        eur_mw = np.inf
-        for k in range(len(online)):
-            if work.next_eur_mw[k] < eur_mw:
-                cheapest = k
-                eur_mw = work.next_eur_mw[k]
-        if eur_mw == np.inf:
-            break
-        corner = work.reached[cheapest]
-        taken_mw = min(curves.mw[cheapest, corner + 1] - curves.mw[cheapest, corner], missing_mw)
-        cost_eur += taken_mw * eur_mw
-        missing_mw -= taken_mw
+    total_mw = min(max(total_mw, low_mw), high_mw)
+    cost_eur, _, _, eur_mw = load(curves, len(online), total_mw, total_mw)
+    if not np.isnan(eur_mw):
         work.marginal_eur_mw[0] = eur_mw
-        _reach(work, cheapest, corner + 1)
     return cost_eur
-
-
-@helper
-def _reach(work: Work, k: int, corner: int) -> None:
-    """Bring an asset to a corner of its curve."""
-    curves = work.curves
-    work.reached[k] = corner
-    work.next_eur_mw[k] = np.inf
-    if corner + 1 < curves.corners[k]:
-        run_mw = curves.mw[k, corner + 1] - curves.mw[k, corner]
-        work.next_eur_mw[k] = (curves.eur[k, corner + 1] - curves.eur[k, corner]) / run_mw
 
 
 @kernel
 def pattern_costs(
     periods: Periods, times: Ints, online: Ints, costs_eur: Floats, work: Work
 ) -> None:
-    """Write the cost of each row's pattern."""
+    """Write into ``costs_eur`` the cost of each row's pattern, in its period of ``times``."""
     for row in range(len(times)):
         costs_eur[row] = pattern_eur(periods, times[row], online[row], work)
 
@@ -194,23 +155,23 @@ def descend_all(
     periods: Periods,
     times: Ints,
     status: Ints,
-    prices_eur: Floats,
+    multipliers_eur: Floats,
     online: Ints,
     costs_eur: Floats,
     work: Work,
 ) -> None:
-    """Improve each row's pattern in place, by its cost less the prices of the assets online."""
+    """Improve each row's pattern in place by its net cost. Rows are as in `pattern_costs`."""
     for row in range(len(times)):
         costs_eur[row] = _descend(
-            periods, times[row], status[row], prices_eur[row], online[row], work
+            periods, times[row], status[row], multipliers_eur[row], online[row], work
         )
 
 
 @helper
 def _descend(
-    periods: Periods, t: int, status: Ints, prices_eur: Floats, online: Ints, work: Work
+    periods: Periods, t: int, status: Ints, multipliers_eur: Floats, online: Ints, work: Work
 ) -> float:
-    """Flip a free unit, or else swap two, while that gains. Return the cost, without prices."""
+    """Flip a free unit, or else swap two, while the net cost falls. Return the gross cost."""
     assets = len(online)
     for k in range(assets):
         if status[k] != FREE:
@@ -219,7 +180,7 @@ def _descend(
     swapping = False
     tried = np.int64(0)
     while True:
-        # At any price of energy, what the assets cost alone bounds a pattern. That spares most.
+        # At any marginal cost, what the assets cost alone bounds a pattern. That spares most.
         bound_eur = _fill_alone(periods, t, online, work)
         gain_eur = _SLACK_EUR
         first = second = -1
@@ -233,7 +194,7 @@ def _descend(
                 if b > a and (status[b] != FREE or online[b] != online[a]):
                     continue
                 is_swap = np.int64(b > a)
-                credit_eur = sign * (prices_eur[a] - is_swap * prices_eur[b])
+                credit_eur = sign * (multipliers_eur[a] - is_swap * multipliers_eur[b])
                 least_eur = bound_eur + sign * (work.alone_eur[a] - is_swap * work.alone_eur[b])
                 if cost_eur - least_eur + credit_eur <= gain_eur:
                     continue

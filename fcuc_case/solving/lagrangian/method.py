@@ -1,4 +1,4 @@
-"""Schedule a large fleet by prices, in passes of ever finer steps."""
+"""Schedule a large fleet by Lagrangian relaxation, in passes of ever finer steps."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ import math
 
 from fcuc_case.arrays import Bools
 from fcuc_case.model.bounds import OutageBounds
-from fcuc_case.solving.lagrangian.ascent import Ascent, Floors
+from fcuc_case.solving.lagrangian.ascent import Ascent, DualBound
 from fcuc_case.solving.outcome import Effort, Solution
-from fcuc_case.solving.patterns.improve import dispatched
-from fcuc_case.solving.patterns.support import keeps_relaxed_rules
+from fcuc_case.solving.patterns.commitment import dispatched
+from fcuc_case.solving.rules import keeps_relaxed_rules
 
 # A pass gains the most, above all the first.
 _PASS_SHARE = 0.7
@@ -23,10 +23,25 @@ def first_schedule(bounds: OutageBounds) -> Solution:
     return dispatched(bounds, found.online) if found else Solution.unknown()
 
 
-def solve_by_prices(
+def solve_by_relaxation(
     bounds: OutageBounds, start: Bools, effort: Effort
-) -> tuple[Solution, Floors | None]:
-    """Improve a commitment and bound the day. The caller checks the relaxed rules."""
+) -> tuple[Solution, DualBound | None]:
+    """Improve a commitment and bound the day, with ramps and an extension relaxed.
+
+    Parameters
+    ----------
+    bounds
+        The problem, and its outages.
+    start
+        A commitment. If it has no dispatch, nothing is found.
+
+    Returns
+    -------
+    Solution
+        The best schedule and a lower bound. The caller checks the relaxed rules.
+    DualBound or None
+        That bound period by period, if the time allowed one.
+    """
     problem = bounds.problem
     best = dispatched(bounds, start)
     if best.plan is None or effort.left_s() <= 0:
@@ -49,4 +64,4 @@ def solve_by_prices(
         open_eur = ascent.cost_eur - ascent.bound_eur
         if open_eur >= (1 - _WORTHWHILE_SHARE) * before_eur:
             break
-    return best.joined(Solution.bounded(ascent.bound_eur)), ascent.floors
+    return best.joined(Solution.bounded(ascent.bound_eur)), ascent.dual

@@ -8,16 +8,10 @@ import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.compiling import helper
-from fcuc_case.solving.lagrangian.costing import (
-    LEAST,
-    MOST,
-    Curves,
-    Work,
-    new_curves,
-    new_work,
-)
+from fcuc_case.solving.lagrangian.costing import LEAST, MOST, Work, new_curves, new_work
 from fcuc_case.solving.lagrangian.periods import Periods
-from fcuc_case.solving.lagrangian.relaxation import Dual, new_dual
+from fcuc_case.solving.lagrangian.relaxation import Ellipsoid, new_ellipsoid
+from fcuc_case.solving.merit_order import Curves
 
 
 class Tree(NamedTuple):
@@ -25,34 +19,34 @@ class Tree(NamedTuple):
 
     status: Ints
     box: Floats
-    multipliers: Floats
+    duals: Floats
     bound_eur: Floats
     order: Ints
 
 
-class Search(NamedTuple):
+class Branching(NamedTuple):
     """Room for one search."""
 
     tree: Tree
-    dual: Dual
+    ellipsoid: Ellipsoid
     work: Work
     curves: Curves
     trial: Ints
 
 
-def new_search(periods: Periods, nodes: int) -> Search:
+def new_branching(periods: Periods, nodes: int) -> Branching:
     """Make room for a search of so many nodes."""
     _, sums, assets = periods.weights.shape
     slots = nodes + 2
     tree = Tree(
         status=np.empty((slots, assets), dtype=np.int64),
         box=np.empty((slots, 2, sums)),
-        multipliers=np.empty((slots, 1 + len(periods.priced_sums))),
+        duals=np.empty((slots, 1 + len(periods.dualised_sums))),
         bound_eur=np.empty(slots),
         order=np.arange(slots),
     )
     trial = np.empty(assets, dtype=np.int64)
-    return Search(tree, new_dual(periods), new_work(periods), new_curves(periods), trial)
+    return Branching(tree, new_ellipsoid(periods), new_work(periods), new_curves(periods), trial)
 
 
 @helper
@@ -94,5 +88,5 @@ def copy_node(tree: Tree, node: int, other: int) -> None:
     for j in range(tree.box.shape[2]):
         tree.box[other, LEAST, j] = tree.box[node, LEAST, j]
         tree.box[other, MOST, j] = tree.box[node, MOST, j]
-    for i in range(tree.multipliers.shape[1]):
-        tree.multipliers[other, i] = tree.multipliers[node, i]
+    for i in range(tree.duals.shape[1]):
+        tree.duals[other, i] = tree.duals[node, i]

@@ -64,7 +64,7 @@ class Periods(NamedTuple):
     allowance_mw: Floats  # the most that may be shed for an outage
     weights: Floats
     least_sums: Floats
-    priced_sums: Ints  # those that are worth a multiplier
+    dualised_sums: Ints  # those that are worth a multiplier
     least_mw: Floats
     most_mw: Floats
     up_mw: Floats
@@ -73,7 +73,7 @@ class Periods(NamedTuple):
     values_eur: Floats
     slopes_eur_mw: Floats
     shed_eur_mw: Floats
-    kind: Ints  # twins have the same
+    kind: Ints  # identical units have the same
     estimate: Estimate
     rocof_limit_hz_s: float  # infinite if it is waived
     withheld_mw: Floats  # what the converters' ratings take from their inertia at that limit
@@ -109,12 +109,12 @@ def periods_of(bounds: OutageBounds) -> Periods:
     sums += [duty.weights for duty in listed]
     least_sums = np.full((problem.shape[0], len(sums)), -np.inf)
     up_mw, down_mw = spinning_mw(problem)
-    priced = [CEILING, MASS, *[LINE] * bool(line.any()), *[FLOOR] * bool(down_mw.any())]
+    dualised = [CEILING, MASS, *[LINE] * bool(line.any()), *[FLOOR] * bool(down_mw.any())]
     for j, duty in enumerate(listed, start=FLOOR + 1):
         least_sums[:, j] = duty.least
         # The reserve nearly always brings the two assets that form the grid.
         if duty.name != "grid_forming":
-            priced.append(j)
+            dualised.append(j)
 
     is_free = np.arange(problem.shape[1]) < problem.unit_count
     status = np.where(is_free & ~timetable.must_run, FREE, ON)
@@ -133,7 +133,7 @@ def periods_of(bounds: OutageBounds) -> Periods:
         allowance_mw=_plain(bounds.ufls_mw),
         weights=_plain(np.stack([np.broadcast_to(w, problem.shape) for w in sums], axis=1)),
         least_sums=least_sums,
-        priced_sums=np.array(priced, dtype=np.int64),
+        dualised_sums=np.array(dualised, dtype=np.int64),
         least_mw=_plain(total.least),
         most_mw=_plain(total.most),
         up_mw=_plain(up_mw),

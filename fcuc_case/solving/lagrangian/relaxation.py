@@ -1,7 +1,9 @@
-"""Compiled: the bound of one node of a period's search.
+"""Compiled: the lower bound of one node of a period's branch and bound.
 
-With a multiplier on the balance and on each sum, every asset chooses its own state and output.
-The result is a bound whatever the multipliers are, so how well they are found only affects speed.
+The balance and each sum get a multiplier of their own, here called ``duals`` to tell them from the
+multipliers on the units. Every asset then chooses its own state and output. The ellipsoid method
+with deep cuts (Bland, Goldfarb and Todd, 1981) finds good duals. The result is a lower bound
+whatever they are, so how well they are found only affects speed.
 """
 
 from __future__ import annotations
@@ -12,8 +14,9 @@ import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.compiling import helper
-from fcuc_case.solving.lagrangian.costing import LEAST, MOST, Curves
+from fcuc_case.solving.lagrangian.costing import LEAST, MOST
 from fcuc_case.solving.lagrangian.periods import CEILING, OFF, ON, Periods
+from fcuc_case.solving.merit_order import Curves
 
 # The first ellipsoid reaches this share of the mean cost of capacity from its centre.
 _REACH = 0.3
@@ -27,7 +30,7 @@ _FAR_SHARE = 0.01
 _MEMORY = 0.15
 
 
-class Dual(NamedTuple):
+class Ellipsoid(NamedTuple):
     """Room for the ellipsoid method, and what it leaves for branching."""
 
     centre: Floats
@@ -38,11 +41,11 @@ class Dual(NamedTuple):
     share: Floats  # roughly, how far the relaxation has each online
 
 
-def new_dual(periods: Periods) -> Dual:
+def new_ellipsoid(periods: Periods) -> Ellipsoid:
     """Make room for one thread."""
-    rows = 1 + len(periods.priced_sums)
+    rows = 1 + len(periods.dualised_sums)
     assets = len(periods.kind)
-    return Dual(
+    return Ellipsoid(
         centre=np.empty(rows),
         shape=np.empty((rows, rows)),
         gradient=np.empty(rows),
@@ -73,51 +76,55 @@ def raise_bound(
     box: Floats,
     total_mw: float,
     curves: Curves,
-    prices_eur: Floats,
+    multipliers_eur: Floats,
     cutoff_eur: float,
-    multipliers: Floats,
-    dual: Dual,
+    duals: Floats,
+    ellipsoid: Ellipsoid,
 ) -> float:
-    """Improve the multipliers in place, until the bound reaches a cutoff or clearly cannot."""
-    rows = len(multipliers)
-    _first_ellipsoid(periods, t, multipliers, dual)
+    """Improve ``duals`` in place, until the bound reaches ``cutoff_eur`` or clearly cannot."""
+    rows = len(duals)
+    _first_ellipsoid(periods, t, duals, ellipsoid)
     best_eur = -np.inf
     done = False
     for step in range(_STEPS_A_ROW * rows + 1):
-        # The last pass goes back to the best multipliers, for their reduced costs.
+        # The last pass goes back to the best duals, for their reduced costs.
         done = done or step == _STEPS_A_ROW * rows
-        at = multipliers if done else dual.centre
-        value_eur = _evaluate(periods, t, status, box, total_mw, curves, prices_eur, at, dual)
+        at = duals if done else ellipsoid.centre
+        value_eur = _evaluate(
+            periods, t, status, box, total_mw, curves, multipliers_eur, at, ellipsoid
+        )
         if done or value_eur >= cutoff_eur:
             return value_eur
         memory = max(_MEMORY, 1 / (step + 1))
         for k in range(len(status)):
-            is_on = status[k] == ON or (status[k] != OFF and dual.reduced_eur[k] < 0)
-            dual.share[k] = is_on if step == 0 else dual.share[k] + memory * (is_on - dual.share[k])
+            is_on = status[k] == ON or (status[k] != OFF and ellipsoid.reduced_eur[k] < 0)
+            ellipsoid.share[k] = (
+                is_on if step == 0 else ellipsoid.share[k] + memory * (is_on - ellipsoid.share[k])
+            )
         if value_eur > best_eur:
             best_eur = value_eur
             for i in range(rows):
-                multipliers[i] = dual.centre[i]
+                duals[i] = ellipsoid.centre[i]
         lacking_eur = min(cutoff_eur - best_eur, _FAR_SHARE * abs(best_eur))
-        done = _cut(dual, best_eur - value_eur) <= _CLOSE_ENOUGH * lacking_eur
+        done = _cut(ellipsoid, best_eur - value_eur) <= _CLOSE_ENOUGH * lacking_eur
     return best_eur
 
 
 @helper
-def _first_ellipsoid(periods: Periods, t: int, multipliers: Floats, dual: Dual) -> None:
-    """Scale each multiplier by what the whole fleet costs for each unit of its row."""
+def _first_ellipsoid(periods: Periods, t: int, duals: Floats, ellipsoid: Ellipsoid) -> None:
+    """Centre on ``duals``, each scaled by what the whole fleet costs for a unit of its row."""
     fleet_eur = 1.0
     for k in range(len(periods.kind)):
         fleet_eur += periods.values_eur[k, -1]
-    for i in range(len(multipliers)):
-        j = periods.priced_sums[i - 1] if i else CEILING
+    for i in range(len(duals)):
+        j = periods.dualised_sums[i - 1] if i else CEILING
         size = 0.0
         for k in range(len(periods.kind)):
             size += abs(periods.weights[t, j, k])
-        dual.centre[i] = multipliers[i]
-        for other in range(len(multipliers)):
-            dual.shape[i, other] = 0.0
-        dual.shape[i, i] = (_REACH * fleet_eur / size) ** 2 if size else 0.0
+        ellipsoid.centre[i] = duals[i]
+        for other in range(len(duals)):
+            ellipsoid.shape[i, other] = 0.0
+        ellipsoid.shape[i, i] = (_REACH * fleet_eur / size) ** 2 if size else 0.0
 
 
 @helper
@@ -128,43 +135,43 @@ def _evaluate(
     box: Floats,
     total_mw: float,
     curves: Curves,
-    prices_eur: Floats,
-    multipliers: Floats,
-    dual: Dual,
+    multipliers_eur: Floats,
+    duals: Floats,
+    ellipsoid: Ellipsoid,
 ) -> float:
-    """Return the bound at some multipliers. Write its gradient and the reduced costs."""
-    gradient = dual.gradient
-    gradient[0] = total_mw if multipliers[0] >= 0 else periods.most_mw[t]
-    value_eur = multipliers[0] * gradient[0]
-    for i in range(1, len(multipliers)):
-        gradient[i] = box[LEAST if multipliers[i] >= 0 else MOST, periods.priced_sums[i - 1]]
-        value_eur += multipliers[i] * gradient[i]
+    """Return the bound at some ``duals``. Write its subgradient and the reduced costs."""
+    gradient = ellipsoid.gradient
+    gradient[0] = total_mw if duals[0] >= 0 else periods.most_mw[t]
+    value_eur = duals[0] * gradient[0]
+    for i in range(1, len(duals)):
+        gradient[i] = box[LEAST if duals[i] >= 0 else MOST, periods.dualised_sums[i - 1]]
+        value_eur += duals[i] * gradient[i]
     for k in range(len(status)):
         if status[k] == OFF:
             continue
-        reduced_eur, output_mw = relaxed_eur(curves, k, multipliers[0])
-        reduced_eur -= prices_eur[k]
-        for i in range(1, len(multipliers)):
-            reduced_eur -= multipliers[i] * periods.weights[t, periods.priced_sums[i - 1], k]
-        dual.reduced_eur[k] = reduced_eur
+        reduced_eur, output_mw = relaxed_eur(curves, k, duals[0])
+        reduced_eur -= multipliers_eur[k]
+        for i in range(1, len(duals)):
+            reduced_eur -= duals[i] * periods.weights[t, periods.dualised_sums[i - 1], k]
+        ellipsoid.reduced_eur[k] = reduced_eur
         if status[k] == ON or reduced_eur < 0:
             value_eur += reduced_eur
             gradient[0] -= output_mw
-            for i in range(1, len(multipliers)):
-                gradient[i] -= periods.weights[t, periods.priced_sums[i - 1], k]
+            for i in range(1, len(duals)):
+                gradient[i] -= periods.weights[t, periods.dualised_sums[i - 1], k]
     return value_eur
 
 
 @helper
-def _cut(dual: Dual, below_eur: float) -> float:
+def _cut(ellipsoid: Ellipsoid, below_eur: float) -> float:
     """Keep the part of the ellipsoid that may beat the best bound; return by how much it may."""
-    rows = len(dual.centre)
+    rows = len(ellipsoid.centre)
     square = 0.0
     for i in range(rows):
-        dual.stretched[i] = 0.0
+        ellipsoid.stretched[i] = 0.0
         for other in range(rows):
-            dual.stretched[i] += dual.shape[i, other] * dual.gradient[other]
-        square += dual.stretched[i] * dual.gradient[i]
+            ellipsoid.stretched[i] += ellipsoid.shape[i, other] * ellipsoid.gradient[other]
+        square += ellipsoid.stretched[i] * ellipsoid.gradient[i]
     rise_eur = np.sqrt(max(square, 0.0))
     if not rise_eur > below_eur:
         return -np.inf
@@ -173,8 +180,8 @@ def _cut(dual: Dual, below_eur: float) -> float:
     shrink = 2 * move / (1 + depth) / square
     grow = rows**2 * (1 - depth**2) / (rows**2 - 1)
     for i in range(rows):
-        dual.centre[i] += move * dual.stretched[i] / rise_eur
+        ellipsoid.centre[i] += move * ellipsoid.stretched[i] / rise_eur
         for other in range(rows):
-            along = shrink * dual.stretched[i] * dual.stretched[other]
-            dual.shape[i, other] = grow * (dual.shape[i, other] - along)
+            along = shrink * ellipsoid.stretched[i] * ellipsoid.stretched[other]
+            ellipsoid.shape[i, other] = grow * (ellipsoid.shape[i, other] - along)
     return rise_eur - below_eur

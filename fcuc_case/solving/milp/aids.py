@@ -9,21 +9,21 @@ import pyomo.environ as pyo
 from fcuc_case.model.definition import Definition
 from fcuc_case.model.parts import dot
 from fcuc_case.solving.caps.tallies import Tally
-from fcuc_case.solving.lagrangian.ascent import Floors
+from fcuc_case.solving.lagrangian.ascent import DualBound
 from fcuc_case.solving.patterns.grid import Candidates
 
 # Keeps the rounding in a period's bound from cutting off its optimum.
 _MARGIN_EUR = 1e-5
 
 
-def lagrangian_cuts(block: Any, definition: Definition, floors: Floors) -> None:
+def lagrangian_cuts(block: Any, definition: Definition, dual: DualBound) -> None:
     """``a period's cost - multipliers @ online >= its bound``, which cuts off no schedule."""
     block.rows = pyo.ConstraintList()
     units = slice(definition.problem.unit_count)
     for t, assets in enumerate(definition.terms.assets):
-        credit_eur = dot(floors.prices_eur[t, units], [unit.online for unit in assets[units]])
+        credit_eur = dot(dual.multipliers_eur[t, units], [unit.online for unit in assets[units]])
         net_eur = _period_cost_eur(definition, t) - credit_eur
-        block.rows.add(net_eur >= float(floors.floors_eur[t]) - _MARGIN_EUR)
+        block.rows.add(net_eur >= float(dual.periods_eur[t]) - _MARGIN_EUR)
 
 
 def choose_among(

@@ -3,6 +3,9 @@
 Real fleets have many units of one size, whose costs differ a little. Branching on one of them only
 moves a fraction to the next. So here the counts alone must be whole. That is a relaxation, with a
 small tree and strong cuts, and its bound holds. Naming the units afterwards is quick.
+
+Knueven, Ostrowski and Watson (2018) aggregate identical units. Here units that are only alike in
+size share their integer variables too.
 """
 
 from __future__ import annotations
@@ -42,7 +45,7 @@ def solve_by_counts(definition: Definition, effort: Effort) -> Solution:
     is_count = program.matrix.integer.copy()
     is_count[program.online] = False
     counts = np.flatnonzero(is_count)
-    places = _twin_places(definition, program)
+    places = _shared_places(definition, program)
     relaxed = _folded(replace(program.matrix, integer=is_count), places)
 
     def named(point: Floats | None) -> Floats | None:
@@ -119,22 +122,22 @@ def _alike_in_size(problem: Problem) -> list[list[int]]:
     return list(groups.values())
 
 
-def _twin_places(definition: Definition, program: Program) -> Ints:
-    """Number the columns so that those of twins, in the same state, share a number."""
+def _shared_places(definition: Definition, program: Program) -> Ints:
+    """Number the columns so that those of identical units, in the same state, share a number."""
     problem = definition.problem
     timetable = problem.timetable
     firsts: dict[object, str] = {}
-    first_twin = {}
+    first_alike = {}
     for k, unit in enumerate(problem.island.units):
         plan = timetable.available[:, k], timetable.must_run[:, k], timetable.p_max_mw[:, k]
         state = problem.initial[k], problem.free_start[k]
         key = kind_of(unit), state, np.concatenate(plan).tobytes()
-        first_twin[unit.name] = firsts.setdefault(key, unit.name)
+        first_alike[unit.name] = firsts.setdefault(key, unit.name)
     columns = np.arange(len(program.matrix.cost))
     for family in definition.model.component_objects(pyo.Var, descend_into=False):
         for index, variable in family.items():
             if isinstance(index, tuple) and id(variable) in program.column_by_id:
-                of_first = family[tuple(first_twin.get(part, part) for part in index)]
+                of_first = family[tuple(first_alike.get(part, part) for part in index)]
                 columns[program.column_by_id[id(variable)]] = program.column_by_id[id(of_first)]
     return np.unique(columns, return_inverse=True)[1]
 
@@ -142,7 +145,7 @@ def _twin_places(definition: Definition, program: Program) -> Ints:
 def _folded(matrix: Matrix, places: Ints) -> Matrix:
     """Put one column, their sum, for those that share a place, and add up the rows that repeat.
 
-    Twins can swap, so giving each the mean of their values keeps every row and the cost.
+    Identical units can swap, so giving each the mean of their values keeps every row and the cost.
     """
     columns = np.arange(len(places))
     mean = sparse.csr_array((1 / np.bincount(places)[places], (columns, places)))

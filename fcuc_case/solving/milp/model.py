@@ -15,7 +15,7 @@ from fcuc_case.arrays import Bools, Floats
 from fcuc_case.model.bounds import OutageBounds
 from fcuc_case.model.definition import Definition, define, is_too_large
 from fcuc_case.solving.caps.tallies import Recorder, Tally
-from fcuc_case.solving.lagrangian.ascent import Floors
+from fcuc_case.solving.lagrangian.ascent import DualBound
 from fcuc_case.solving.milp.aids import choose_among, lagrangian_cuts
 from fcuc_case.solving.milp.program import Aid, Program
 from fcuc_case.solving.milp.repair import repaired
@@ -114,7 +114,7 @@ class Milp:
         return self._read(repaired(self.program, online, effort), effort)
 
     def solve(
-        self, starts: list[Bools], effort: Effort, bound_eur: float, cuts: Floors | None = None
+        self, starts: list[Bools], effort: Effort, bound_eur: float, cuts: DualBound | None = None
     ) -> Solution:
         """Solve the whole model.
 
@@ -127,7 +127,7 @@ class Milp:
         cuts
             The Lagrangian relaxation's bound on each period, to add as rows.
         """
-        aids = [partial(lagrangian_cuts, floors=cuts)] if cuts else []
+        aids = [partial(lagrangian_cuts, dual=cuts)] if cuts else []
         return self._solve(starts, effort, bound_eur, *aids)
 
     def solve_among(

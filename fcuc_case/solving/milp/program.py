@@ -214,7 +214,10 @@ class Program:
     def with_fixed(
         self, columns: Ints, values: Floats | Bools, effort: Effort, gap: float
     ) -> Floats | None:
-        """Solve with some columns fixed. This saves a schedule, so it may run into overtime."""
+        """Solve to a ``gap`` with some ``columns`` fixed at ``values``, if they allow a solution.
+
+        This saves a schedule, so it may run into overtime.
+        """
         lower = self.matrix.lower.copy()
         upper = self.matrix.upper.copy()
         lower[columns] = np.maximum(lower[columns], values)

@@ -118,7 +118,11 @@ class BoxPricer:
         return Span(least.clip(max=0.0).reshape(shape), most.clip(min=0.0).reshape(shape))
 
     def boxes(self, cases: Ints, output_mw: Span, ceiling_mw: Span, floor_mw: Floats) -> Boxes:
-        """Leave the renewables as free as the load, the RoCoF limit and the reserves do."""
+        """Leave the renewables as free as the load, the RoCoF limit and the reserves do.
+
+        Each of ``cases``, a row of this pricer, gets one box. The other arguments limit the battery
+        in it.
+        """
         output_mw = self.ranges.battery_mw(cases, output_mw)
         used_mw = self.ranges.renewables_mw(cases, output_mw, Span(floor_mw, ceiling_mw.most))
         return Boxes(
@@ -129,7 +133,7 @@ class BoxPricer:
         )
 
     def relax(self, boxes: Boxes, energy_eur_mwh: Floats | None = None) -> Relaxed:
-        """Bound each box's cost. By period, the battery may be paid for the energy it stores."""
+        """Bound each box's cost. By period, a multiplier may credit the energy that is stored."""
         count = len(boxes.case)
         result = Relaxed(
             cost_eur=np.full(count, np.inf),
@@ -139,16 +143,16 @@ class BoxPricer:
         )
         empty = (boxes.least_mw > boxes.most_mw + _SLACK_MW).any(axis=1)
         wanted = self.possible[boxes.case] & ~empty
-        prices = np.zeros(count)
+        multipliers = np.zeros(count)
         if energy_eur_mwh is not None:
-            prices = energy_eur_mwh[self.periods[boxes.case]]
+            multipliers = energy_eur_mwh[self.periods[boxes.case]]
         # Points are dispatched apart, because one wide box makes all estimates bounds.
         is_point = (boxes.width_mw == 0).all(axis=1)
-        for price in np.unique(prices[wanted]):
+        for multiplier in np.unique(multipliers[wanted]):
             for kind in (is_point, ~is_point):
-                chosen = np.flatnonzero(wanted & kind & (prices == price))
+                chosen = np.flatnonzero(wanted & kind & (multipliers == multiplier))
                 if len(chosen):
-                    part = self._dispatch(boxes.take(chosen), price)
+                    part = self._dispatch(boxes.take(chosen), multiplier)
                     for column, values in zip(result, part, strict=True):
                         column[chosen] = values
         return result
@@ -166,6 +170,11 @@ class BoxPricer:
         else:
             estimates, at_most_renewables = envelopes(problem.estimator, outages)
             settled[rows[~at_most_renewables]] = False
+            # Renewables with no plant online have no outage, whatever the estimator says of one.
+            trips = np.repeat(self.trips[boxes.case[rows], columns], np.diff(estimates.offsets))
+            estimates = estimates._replace(
+                slope=estimates.slope * trips, intercept_mw=estimates.intercept_mw * trips
+            )
         demand_mw = self.ranges.demand_mw[boxes.case]
         costs = self._costs(energy_eur_mwh)
         found = dispatch(counts, estimates, costs, demand_mw, demand_mw, problem.shape[1] + 1)
@@ -182,7 +191,10 @@ class BoxPricer:
     def _outages(
         self, boxes: Boxes, width_mw: Floats, rows: Ints, columns: Ints
     ) -> tuple[Outages, Floats]:
-        """List the outage of each online column; also return its least deficit in the box."""
+        """List the outage of each online column; also return its least deficit in the box.
+
+        ``rows`` and ``columns`` pair each of the ``boxes`` with its online columns.
+        """
         cells = boxes.case[rows], columns
         corner_mw = boxes.least_mw[rows]
         width_mw = width_mw[rows]
@@ -243,9 +255,7 @@ class BoxPricer:
             drawn_mw = np.maximum(knots_mw[column] / efficiency, knots_mw[column] * efficiency)
             wear_eur_h = battery.wear_eur_mwh * knots_mw[column].clip(min=0.0)
             values_eur[column] = (energy_eur_mwh * drawn_mw + wear_eur_h) * problem.day.step_h
-        shed_eur_mw = problem.shed_eur_mw[self.assets]
-        shed_eur_mw[-1] *= self.has_plant
-        return Costs(knots_mw, values_eur, shed_eur_mw)
+        return Costs(knots_mw, values_eur, problem.shed_eur_mw[self.assets])
 
 
 def _picked(plane: Plane, cells: Any) -> Plane:

@@ -34,7 +34,7 @@ _FEW = 200
 _MOST_ROUNDS = 7
 
 
-class Priced(NamedTuple):
+class PricedBoxes(NamedTuple):
     """A bound on each box's cost; and for a battery at a point, the best dispatch that is known."""
 
     lower_eur: Floats
@@ -44,12 +44,15 @@ class Priced(NamedTuple):
 
 def price(
     pricer: BoxPricer, boxes: Boxes, rounds: int, energy_eur_mwh: Floats | None = None
-) -> Priced:
-    """Price boxes, splitting each one's range of renewables some times, or more if few are left."""
+) -> PricedBoxes:
+    """Price boxes, splitting each one's range of renewables some times, or more if few are left.
+
+    ``rounds`` is that number of times. ``energy_eur_mwh`` is as in `BoxPricer.relax`.
+    """
     starts = range(0, max(len(boxes.case), 1), _BATCH)
     batches = (boxes.take(slice(start, start + _BATCH)) for start in starts)
     parts = [_price(pricer, batch, rounds, energy_eur_mwh) for batch in batches]
-    return Priced._make(np.concatenate(column) for column in zip(*parts, strict=True))
+    return PricedBoxes._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
 def price_points(pricer: BoxPricer, boxes: Boxes, energy_eur_mwh: Floats | None = None) -> Floats:
@@ -70,12 +73,15 @@ def price_points(pricer: BoxPricer, boxes: Boxes, energy_eur_mwh: Floats | None 
     return costs_eur
 
 
-def _price(pricer: BoxPricer, boxes: Boxes, rounds: int, energy_eur_mwh: Floats | None) -> Priced:
+def _price(
+    pricer: BoxPricer, boxes: Boxes, rounds: int, energy_eur_mwh: Floats | None
+) -> PricedBoxes:
+    """Price one batch. The arguments are those of `price`."""
     count = len(boxes.case)
     best_eur = np.full(count, np.inf)
     outputs_mw = np.zeros((count, pricer.problem.shape[1] + 1))
     owners = np.arange(count)
-    floor_eur = np.full(count, -np.inf)
+    bound_eur = np.full(count, -np.inf)
     for done in count_from(0):
         checkpoint()
         found = pricer.relax(boxes, energy_eur_mwh)
@@ -84,19 +90,19 @@ def _price(pricer: BoxPricer, boxes: Boxes, rounds: int, energy_eur_mwh: Floats 
         better = better[np.argsort(-found.cost_eur[better], kind="stable")]
         best_eur[owners[better]] = found.cost_eur[better]
         outputs_mw[owners[better]] = found.outputs_mw[better]
-        floor_eur = np.maximum(floor_eur, found.cost_eur)
-        unsettled = np.flatnonzero(~found.settled & (floor_eur < best_eur[owners] - _SLACK_EUR))
+        bound_eur = np.maximum(bound_eur, found.cost_eur)
+        unsettled = np.flatnonzero(~found.settled & (bound_eur < best_eur[owners] - _SLACK_EUR))
         owners = owners[unsettled]
-        floor_eur = floor_eur[unsettled]
+        bound_eur = bound_eur[unsettled]
         is_cheap = len(unsettled) <= _FEW and done < _MOST_ROUNDS and rounds > 0
         if not len(unsettled) or (done >= rounds and not is_cheap):
             break
         boxes = _split(boxes.take(unsettled), Relaxed._make(part[unsettled] for part in found))
         owners = np.tile(owners, _PARTS)
-        floor_eur = np.tile(floor_eur, _PARTS)
+        bound_eur = np.tile(bound_eur, _PARTS)
     lower_eur = best_eur.copy()
-    np.minimum.at(lower_eur, owners, floor_eur)
-    return Priced(lower_eur, best_eur, outputs_mw)
+    np.minimum.at(lower_eur, owners, bound_eur)
+    return PricedBoxes(lower_eur, best_eur, outputs_mw)
 
 
 def _split(boxes: Boxes, found: Relaxed) -> Boxes:

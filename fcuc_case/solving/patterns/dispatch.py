@@ -1,7 +1,8 @@
 """Compiled dispatch of one period under a fixed pattern, with the estimates priced.
 
 Each online asset's cost is then a piecewise-linear function of its own output, which may be
-neither convex nor defined everywhere. Branch and bound over its segments finds the least sum.
+neither convex nor defined everywhere. Branch and bound over its segments, with convex envelopes as
+the relaxation (Falk and Soland, 1969), finds the least sum.
 """
 
 from __future__ import annotations
@@ -12,13 +13,12 @@ import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.compiling import helper, kernel, patient_kernel
+from fcuc_case.solving.merit_order import Curves, load
 
 # Far under the audit's tolerances, and far over rounding.
 _SLACK_MW = 1e-8
 _SLACK_EUR = 1e-7
 _SAME = 1e-12
-# Of edges whose slopes differ by less, the first is loaded first, whatever rounding says.
-_TIE_EUR_MW = 1e-9
 # Plain Python dispatches so many in about an eighth of the time that compiling takes.
 _PLAIN_PIECES = 10_000
 
@@ -55,11 +55,7 @@ class _Work(NamedTuple):
     # (depth, asset): the run of segments that a node of the search allows.
     first: Ints
     last: Ints
-    # (asset, corner): the convex envelope of that run.
-    hull_mw: Floats
-    hull_eur: Floats
-    corners: Ints
-    reached: Ints  # the corner that the merit order has brought each asset to
+    hulls: Curves  # the convex envelope of each asset's run
     group: Ints
 
 
@@ -80,7 +76,19 @@ class Hulls(NamedTuple):
 def dispatch(
     counts: Ints, estimates: Estimates, costs: Costs, least_mw: Floats, most_mw: Floats, assets: int
 ) -> Dispatched:
-    """Dispatch each row of ``counts`` at least cost, with a total between two limits."""
+    """Dispatch each row's pattern at least cost, which is infinite if it has no dispatch.
+
+    Parameters
+    ----------
+    counts
+        A row a pattern: how many assets of each group are online.
+    estimates, costs
+        The estimate of each online group's outage, and each group's costs.
+    least_mw, most_mw
+        The limits on each row's total output.
+    assets
+        The most that are online in any row.
+    """
     work = _room(estimates, costs, assets)
     result = Dispatched(np.empty(len(counts)), np.zeros((len(counts), assets)))
     _dispatch_all(np.ascontiguousarray(counts), estimates, costs, least_mw, most_mw, work, result)
@@ -90,7 +98,7 @@ def dispatch(
 def convex_hulls(groups: Ints, estimates: Estimates, costs: Costs) -> Hulls:
     """Return the greatest convex cost under that of an asset, for each estimate and its group."""
     work = _room(estimates, costs, assets=1)
-    shape = len(groups), work.hull_mw.shape[1]
+    shape = len(groups), work.hulls.mw.shape[1]
     hulls = Hulls(np.full(shape, np.nan), np.full(shape, np.nan))
     _fill_hulls(np.ascontiguousarray(groups), estimates, costs, work, hulls)
     corners = max((~np.isnan(hulls.mw)).any(axis=0).sum(), 2)
@@ -106,10 +114,7 @@ def _room(estimates: Estimates, costs: Costs, assets: int) -> _Work:
         ends_eur=np.empty(2 * each * assets),
         first=np.empty((depth, assets), dtype=np.int64),
         last=np.empty((depth, assets), dtype=np.int64),
-        hull_mw=np.empty((assets, 2 * each)),
-        hull_eur=np.empty((assets, 2 * each)),
-        corners=np.empty(assets, dtype=np.int64),
-        reached=np.empty(assets, dtype=np.int64),
+        hulls=Curves.room_for(assets, 2 * each),
         group=np.empty(assets, dtype=np.int64),
     )
 
@@ -118,14 +123,15 @@ def _room(estimates: Estimates, costs: Costs, assets: int) -> _Work:
 def _fill_hulls(
     groups: Ints, estimates: Estimates, costs: Costs, work: _Work, hulls: Hulls
 ) -> None:
+    """Write ``hulls``. The other arguments are those of `convex_hulls`."""
     zero = np.int64(0)
     for k in range(len(groups)):
         work.first[0, 0] = 0
         work.last[0, 0] = _add_segments(estimates, k, costs, groups[k], work, zero) - 1
         _envelope(work, zero, zero)
-        for corner in range(work.corners[0]):
-            hulls.mw[k, corner] = work.hull_mw[0, corner]
-            hulls.eur[k, corner] = work.hull_eur[0, corner]
+        for corner in range(work.hulls.corners[0]):
+            hulls.mw[k, corner] = work.hulls.mw[0, corner]
+            hulls.eur[k, corner] = work.hulls.eur[0, corner]
 
 
 @patient_kernel(size=lambda _, estimates, *__: len(estimates.slope), most=_PLAIN_PIECES)
@@ -138,6 +144,7 @@ def _dispatch_all(
     work: _Work,
     result: Dispatched,
 ) -> None:
+    """Write ``result``. The other arguments are those of `dispatch`."""
     estimate = np.int64(0)  # typed zeros, so that the callees compile once
     for row in range(len(counts)):
         segments = np.int64(0)
@@ -165,7 +172,10 @@ def _dispatch_all(
 def _add_segments(
     estimates: Estimates, k: int, costs: Costs, g: int, work: _Work, segments: int
 ) -> int:
-    """Append an asset's total cost, where its estimate meets the need; return the new count."""
+    """Append an asset's total cost, where its estimate meets the need; return the new count.
+
+    ``k`` is the estimate and ``g`` the asset's group. ``work`` holds so many ``segments`` already.
+    """
     need_mw = estimates.need_mw[k]
     price = costs.shed_eur_mw[g]
     for piece in range(estimates.offsets[k], estimates.offsets[k + 1]):
@@ -208,35 +218,37 @@ def _search(work: _Work, online: int, least_mw: float, most_mw: float, best_mw: 
 
     The merit order over the convex envelopes leaves at most one asset off its true cost, so the
     search splits that asset's run. With convex costs it ends at the root.
+
+    ``work`` holds so many ``online`` assets, whose total must lie between the two limits. Their
+    outputs go to ``best_mw``.
     """
     best_eur = np.inf
     depth = np.int64(0)
     while depth >= 0:
         for asset in range(online):
             _envelope(work, depth, asset)
-        cost_eur, marginal, marginal_mw, marginal_eur = _merit_order(
-            work, online, least_mw, most_mw
-        )
+        cost_eur, marginal, beyond_mw, eur_mw = load(work.hulls, online, least_mw, most_mw)
         if cost_eur >= best_eur - _SLACK_EUR:
             depth -= 1
             continue
-        cut = -1 if marginal < 0 else _cut(work, depth, marginal, marginal_mw, marginal_eur)
+        cut = -1 if marginal < 0 else _cut(work, depth, marginal, beyond_mw, eur_mw)
         if cut < 0:
             best_eur = cost_eur
             for asset in range(online):
-                at_corner_mw = work.hull_mw[asset, work.reached[asset]]
-                best_mw[asset] = marginal_mw if asset == marginal else at_corner_mw
+                best_mw[asset] = work.hulls.mw[asset, work.hulls.reached[asset]]
+            if marginal >= 0:
+                best_mw[marginal] += beyond_mw
             depth -= 1
             continue
         # The child takes the segments up to the cut, and this node keeps the rest. Identical
-        # units take their outputs in falling order, so a split binds their twins too.
+        # units take their outputs in falling order, so a split binds the others too.
         for asset in range(online):
             work.first[depth + 1, asset] = work.first[depth, asset]
             work.last[depth + 1, asset] = work.last[depth, asset]
-            is_twin = work.group[asset] == work.group[marginal]
-            if is_twin and asset >= marginal:
+            is_alike = work.group[asset] == work.group[marginal]
+            if is_alike and asset >= marginal:
                 work.last[depth + 1, asset] = min(work.last[depth, asset], cut)
-            if is_twin and asset <= marginal:
+            if is_alike and asset <= marginal:
                 work.first[depth, asset] = max(work.first[depth, asset], cut + 1)
         depth += 1
     return best_eur
@@ -249,67 +261,33 @@ def _envelope(work: _Work, depth: int, asset: int) -> None:
     for end in range(2 * work.first[depth, asset], 2 * work.last[depth, asset] + 2):
         mw = work.ends_mw[end]
         eur = work.ends_eur[end]
-        if corners and mw <= work.hull_mw[asset, corners - 1] + _SAME:
-            if eur >= work.hull_eur[asset, corners - 1] - _SAME:
+        if corners and mw <= work.hulls.mw[asset, corners - 1] + _SAME:
+            if eur >= work.hulls.eur[asset, corners - 1] - _SAME:
                 continue
             corners -= 1
         while corners > 1:
-            base_mw = work.hull_mw[asset, corners - 2]
-            base_eur = work.hull_eur[asset, corners - 2]
-            run_mw = work.hull_mw[asset, corners - 1] - base_mw
-            rise_eur = work.hull_eur[asset, corners - 1] - base_eur
+            base_mw = work.hulls.mw[asset, corners - 2]
+            base_eur = work.hulls.eur[asset, corners - 2]
+            run_mw = work.hulls.mw[asset, corners - 1] - base_mw
+            rise_eur = work.hulls.eur[asset, corners - 1] - base_eur
             if run_mw * (eur - base_eur) > rise_eur * (mw - base_mw):
                 break
             corners -= 1
-        work.hull_mw[asset, corners] = mw
-        work.hull_eur[asset, corners] = eur
+        work.hulls.mw[asset, corners] = mw
+        work.hulls.eur[asset, corners] = eur
         corners += 1
-    work.corners[asset] = corners
-    work.reached[asset] = 0
+    work.hulls.corners[asset] = corners
 
 
 @helper
-def _merit_order(
-    work: _Work, online: int, least_mw: float, most_mw: float
-) -> tuple[float, int, float, float]:
-    """Load the envelopes, cheapest edge first.
+def _cut(work: _Work, depth: int, asset: int, beyond_mw: float, eur_mw: float) -> int:
+    """Return the segment after which to split an asset's run, or -1 if it is on its true cost.
 
-    Returns the cost, and the asset that stops between two corners (or -1) with its point.
+    The asset stands ``beyond_mw`` past a corner of its envelope, on an edge of slope ``eur_mw``.
     """
-    total_mw = cost_eur = 0.0
-    for asset in range(online):
-        total_mw += work.hull_mw[asset, 0]
-        cost_eur += work.hull_eur[asset, 0]
-    while True:
-        cheapest = -1
-        eur_mw = np.inf
-        width_mw = 0.0
-        for asset in range(online):
-            corner = work.reached[asset]
-            if corner + 1 < work.corners[asset]:
-                run_mw = work.hull_mw[asset, corner + 1] - work.hull_mw[asset, corner]
-                rise_eur = work.hull_eur[asset, corner + 1] - work.hull_eur[asset, corner]
-                if rise_eur / run_mw < eur_mw - _TIE_EUR_MW:
-                    cheapest = asset
-                    eur_mw = rise_eur / run_mw
-                    width_mw = run_mw
-        # An edge that lowers the cost is worth taking beyond the least total.
-        taken_mw = min(width_mw, (most_mw if eur_mw < 0 else least_mw) - total_mw)
-        if cheapest < 0 or taken_mw <= _SAME:
-            within = least_mw - _SLACK_MW <= total_mw <= most_mw + _SLACK_MW
-            return cost_eur if within else np.inf, -1, 0.0, 0.0
-        total_mw += taken_mw
-        cost_eur += taken_mw * eur_mw
-        corner = work.reached[cheapest]
-        if taken_mw < width_mw:
-            at_mw = work.hull_mw[cheapest, corner] + taken_mw
-            return cost_eur, cheapest, at_mw, work.hull_eur[cheapest, corner] + taken_mw * eur_mw
-        work.reached[cheapest] = corner + 1
-
-
-@helper
-def _cut(work: _Work, depth: int, asset: int, mw: float, eur: float) -> int:
-    """Return the segment after which to split a run, or -1 if the point is on the true cost."""
+    corner = work.hulls.reached[asset]
+    mw = work.hulls.mw[asset, corner] + beyond_mw
+    eur = work.hulls.eur[asset, corner] + beyond_mw * eur_mw
     first = work.first[depth, asset]
     last = work.last[depth, asset]
     if first == last:

@@ -100,7 +100,7 @@ def identical_groups(problem: Problem) -> Groups:
 
 
 def _can_be_counted(problem: Problem, k: int) -> bool:
-    """Tell whether it is always best to restart the twin that stopped last, and never to swap.
+    """Tell whether it is always best to restart the unit that stopped last, and never to swap.
 
     The first needs a start cost that is concave in the time off, which it is from 1 h on. The
     second needs one that is also subadditive.

@@ -1,4 +1,9 @@
-"""Search and price in turn, until the cheapest path holds exact prices alone."""
+"""The exact pattern search: a shortest path whose costs are worked out lazily.
+
+Every pattern begins with a lower bound on its cost, from the merit order alone. The cheapest path
+through those bounds is a lower bound on the day. Its patterns, and others that may win, are then
+priced exactly, and the path is sought again. Once it holds only exact costs, it is optimal.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +17,11 @@ from fcuc_case.model.problem import Problem
 from fcuc_case.solving.deadline import checkpoint, in_time
 from fcuc_case.solving.outcome import Effort, Plan, Solution, relative_gap
 from fcuc_case.solving.patterns.grid import Candidates, Grid
+from fcuc_case.solving.patterns.labels import Paths, cheapest
 from fcuc_case.solving.patterns.pricing import price_by_milp, price_on_lines
 from fcuc_case.solving.patterns.ramps import reach_mw
 from fcuc_case.solving.patterns.screen import lower_bounds
-from fcuc_case.solving.patterns.search import Path, Relaxed, Search, cheapest
+from fcuc_case.solving.patterns.search import PathBounds, PathSearch
 
 # The first finds La Palma's best path, the second proves it, and the third takes seconds.
 WIDTHS = (64, 1024, 8192)
@@ -23,7 +29,9 @@ WIDTHS = (64, 1024, 8192)
 # A round of pricing has a fixed cost of about this many patterns, so the first takes as many.
 _FIRST_ROUND = 2000
 _LEAST_A_PERIOD = 16
-# Times the rise so far. With none, a Cyprus day takes some 50 rounds of few patterns each.
+# Pricing raises the cheapest path's cost round by round. So a round also prices the patterns whose
+# bound is above that cost by up to this multiple of the rise so far. With no such look ahead, a
+# Cyprus day takes some 50 rounds of few patterns each.
 _LOOK_AHEAD = 1.0
 # Patterns that are priced at once, which bounds the memory of their pieces.
 _BATCH = 10_000
@@ -50,7 +58,7 @@ class PatternTable:
     def __init__(self, problem: Problem, grid: Grid, allowance_mw: Floats) -> None:
         self.problem = problem
         self.grid = grid
-        self.search = Search(problem, grid)
+        self.search = PathSearch(problem, grid)
         self.lower_eur = lower_bounds(problem, grid, allowance_mw)
         self.level = np.full(self.lower_eur.shape, _Level.BOUNDED, dtype=np.int8)
         if problem.estimator is None:
@@ -60,7 +68,7 @@ class PatternTable:
         self.upper_eur: dict[tuple[int, int], float] = {}
         self.outputs_mw: dict[tuple[int, int], Floats] = {}
         # The last round's bounds, for when the time is up.
-        self.relaxed: Relaxed | None = None
+        self.last_bounds: PathBounds | None = None
         self.bound_eur = 0.0
 
     def solve(self, effort: Effort, widths: tuple[int, ...] = WIDTHS) -> Solution:
@@ -72,25 +80,25 @@ class PatternTable:
         share = max(_FIRST_ROUND // len(self.level), _LEAST_A_PERIOD)
         first_eur = None
         while True:
-            relaxed = self.relaxed = self.search.relax(self.lower_eur)
-            path = self._narrow(self.lower_eur, relaxed, widths)
+            bounds = self.last_bounds = self.search.relax(self.lower_eur)
+            path = self.search.any_path(self.lower_eur, bounds, widths)
             self.bound_eur = max(self.bound_eur, path.bound_eur)
             effort.note(path.cost_eur if self._is_exact(path) else np.inf, self.bound_eur)
             if self._is_exact(path):
-                path = self._widen(path, relaxed, widths, effort)
-            if path.patterns is None:
+                path = self._widen(path, bounds, widths, effort)
+            if path.best is None:
                 return Solution.bounded(path.bound_eur)
             if self._is_exact(path):
                 return self._solution(path, path.bound_eur)
-            lined = self._levels(path.patterns) == _Level.LINED
+            lined = self._levels(path.best) == _Level.LINED
             # Pricing has raised the cheapest path, and is likely to raise it further.
             first_eur = path.cost_eur if first_eur is None else first_eur
             reach_eur = path.cost_eur + _LOOK_AHEAD * (path.cost_eur - first_eur)
-            self._price_promising(relaxed.through_eur, path, share, reach_eur)
+            self._price_promising(bounds.through_eur, path, share, reach_eur)
             share = min(2 * share, self.grid.size)
             for t in np.flatnonzero(lined):
                 checkpoint()
-                self._price_exactly(int(t), int(path.patterns[t]))
+                self._price_exactly(int(t), int(path.best[t]))
             if effort.left_s() <= 0 and (best := self._best_priced(widths)).plan:
                 return best
 
@@ -123,21 +131,13 @@ class PatternTable:
     def _levels(self, patterns: Ints) -> Ints:
         return self.level[np.arange(len(patterns)), patterns]
 
-    def _is_exact(self, path: Path) -> bool:
-        return path.patterns is not None and bool(
-            (self._levels(path.patterns) == _Level.EXACT).all()
-        )
+    def _is_exact(self, path: Paths) -> bool:
+        return path.best is not None and bool((self._levels(path.best) == _Level.EXACT).all())
 
-    def _narrow(self, costs_eur: Floats, relaxed: Relaxed, widths: tuple[int, ...]) -> Path:
-        """Find some path, with the narrowest search that can."""
-        for width in widths:
-            path = self.search.best(costs_eur, relaxed, width)
-            if path.patterns is not None or np.isinf(path.bound_eur):
-                break
-        return path
-
-    def _widen(self, path: Path, relaxed: Relaxed, widths: tuple[int, ...], effort: Effort) -> Path:
-        """Improve a path or prove it, with wider and wider searches."""
+    def _widen(
+        self, path: Paths, bounds: PathBounds, widths: tuple[int, ...], effort: Effort
+    ) -> Paths:
+        """Improve a ``path`` or prove it, with a search at each of the further ``widths``."""
         for width in widths[1:]:
             # On a quick grid the first widening is cheap, and mostly closes the gap altogether.
             is_cheap = width == widths[1] and self.grid.is_quick
@@ -146,12 +146,11 @@ class PatternTable:
                 break
             cutoff_eur = path.cost_eur - _SLACK_EUR / 10
             # A search that runs out of time gives nothing, so it leaves half to what follows.
-            search = partial(self.search.best, self.lower_eur, relaxed, width, cutoff_eur)
+            search = partial(self.search.best, self.lower_eur, bounds, width, cutoff_eur)
             wider = in_time(effort.part(1 / 2), search)
             if wider is None:
                 break
-            best = path if wider.patterns is None else wider
-            path = Path(best.patterns, best.cost_eur, max(path.bound_eur, wider.bound_eur))
+            path = path.joined(wider)
         return path
 
     def _best_priced(self, widths: tuple[int, ...]) -> Solution:
@@ -159,25 +158,31 @@ class PatternTable:
 
         The time is up, so the last round's bounds guide the search.
         """
-        if self.relaxed is None:
+        if self.last_bounds is None:
             return Solution.unknown()
         known_eur = np.where(self.level == _Level.BOUNDED, np.inf, self.lower_eur)
         for cell, cost_eur in self.upper_eur.items():
             known_eur[cell] = cost_eur
-        through_eur = np.where(np.isfinite(known_eur), self.relaxed.through_eur, np.inf)
-        path = self._narrow(known_eur, Relaxed(self.relaxed.ahead_eur, through_eur), widths)
-        if path.patterns is None:
+        through_eur = np.where(np.isfinite(known_eur), self.last_bounds.through_eur, np.inf)
+        path = self.search.any_path(
+            known_eur, PathBounds(self.last_bounds.ahead_eur, through_eur), widths
+        )
+        if path.best is None:
             return Solution.unknown(self.bound_eur)
         return self._solution(path, self.bound_eur)
 
     def _price_promising(
-        self, through_eur: Floats, path: Path, share: int, reach_eur: float
+        self, through_eur: Floats, path: Paths, share: int, reach_eur: float
     ) -> None:
-        """Price the path's patterns, and the likeliest of those with a bound within reach."""
-        assert path.patterns is not None
+        """Price the path's patterns, and the likeliest of those with a bound within reach.
+
+        ``through_eur`` bounds any path through each pattern. Each period prices up to ``share`` of
+        those whose bound is at most ``reach_eur``.
+        """
+        assert path.best is not None
         unpriced = self.level == _Level.BOUNDED
         chosen = np.zeros(through_eur.shape, dtype=bool)
-        for t, pattern in enumerate(path.patterns):
+        for t, pattern in enumerate(path.best):
             promising = np.flatnonzero(unpriced[t] & (through_eur[t] <= reach_eur))
             likeliest, _ = cheapest(through_eur[t, promising], share)
             chosen[t, promising[likeliest]] = True
@@ -210,15 +215,15 @@ class PatternTable:
         self.lower_eur[cell] = known_eur
         self.level[cell] = _Level.EXACT
 
-    def _solution(self, path: Path, bound_eur: float) -> Solution:
-        assert path.patterns is not None
-        periods = np.arange(len(path.patterns))
-        counts = self.grid.all_counts(periods, path.patterns)
+    def _solution(self, path: Paths, bound_eur: float) -> Solution:
+        assert path.best is not None
+        periods = np.arange(len(path.best))
+        counts = self.grid.all_counts(periods, path.best)
         by_group_mw = price_on_lines(self.problem, self.grid, periods, counts).outputs_mw
         online = self.search.name_units(counts)
         dispatch_mw = np.zeros(online.shape)
         order = np.concatenate(self.grid.groups)
-        for t, pattern in enumerate(path.patterns):
+        for t, pattern in enumerate(path.best):
             assets = order[online[t, order]]
             outputs_mw = self.outputs_mw.get((t, int(pattern)), by_group_mw[t])
             dispatch_mw[t, assets] = outputs_mw[: len(assets)]

@@ -34,7 +34,7 @@ def reach_mw(problem: Problem, grid: Grid) -> Floats:
     ramped_mw = np.full(problem.shape, np.inf)
     ramped_mw[:, : problem.unit_count] = np.where(problem.free_start, np.inf, first_mw)
     ramped_mw[:, : problem.unit_count] += ramps.up_mw * steps
-    # Twins are not told apart here, so each may reach as far as any of them.
+    # Identical units are not told apart here, so each may reach as far as any of them.
     for group in grid.groups:
         if len(group) > 1:
             ramped_mw[:, group] = ramped_mw[:, group].max(axis=1, keepdims=True)
@@ -42,7 +42,7 @@ def reach_mw(problem: Problem, grid: Grid) -> Floats:
 
 
 def possible_moves(problem: Problem, grid: Grid, period: int, old: Ints, new: Ints) -> Bools:
-    """Tell which moves into a period can carry the load, as a table of old by new patterns.
+    """Tell which moves into a period can carry the load, as a table of ``old`` by ``new`` patterns.
 
     A unit runs low in the period that it starts in, and in the one before it stops.
     """
@@ -58,6 +58,7 @@ def follows_the_load(problem: Problem, grid: Grid, period: int, old: Bools, new:
     """Tell which moves into a period can change the units' total as the load does.
 
     A start adds the unit's minimum at once, and those that stay online must make room for it.
+    ``old`` and ``new`` mark the assets online in each pattern, before and in the ``period``.
     """
     units = slice(problem.unit_count)
     old = old[:, units]
@@ -65,10 +66,10 @@ def follows_the_load(problem: Problem, grid: Grid, period: int, old: Bools, new:
     ramps = problem.ramps
     old_least_mw = problem.output_mw.least[period - 1, units]
     new_least_mw = problem.output_mw.least[period, units]
-    # One twin may stop as another starts, which the counts do not show.
-    is_twin = np.isin(np.arange(problem.unit_count), _twins(grid))
-    up_mw = np.maximum(ramps.up_mw, is_twin * (ramps.start_mw - old_least_mw))
-    down_mw = np.maximum(ramps.down_mw, is_twin * (ramps.stop_mw - new_least_mw))
+    # One of a group may stop as another starts, which the counts do not show.
+    is_counted = np.isin(np.arange(problem.unit_count), _counted_units(grid))
+    up_mw = np.maximum(ramps.up_mw, is_counted * (ramps.start_mw - old_least_mw))
+    down_mw = np.maximum(ramps.down_mw, is_counted * (ramps.stop_mw - new_least_mw))
 
     def rise_mw(starting_mw: Floats, staying_mw: Floats, stopping_mw: Floats) -> Floats:
         return (~old * starting_mw + old * staying_mw) @ new.T + (old * stopping_mw) @ ~new.T
@@ -81,13 +82,14 @@ def follows_the_load(problem: Problem, grid: Grid, period: int, old: Bools, new:
     return (most_rise_mw >= needed_mw - _SLACK_MW) & (least_rise_mw <= allowed_mw + _SLACK_MW)
 
 
-def _twins(grid: Grid) -> list[int]:
+def _counted_units(grid: Grid) -> list[int]:
     return [k for group in grid.groups if len(group) > 1 for k in group]
 
 
 def _margins(
     problem: Problem, grid: Grid, period: int, patterns: Ints, at_switch_mw: Floats
 ) -> _Margins:
+    """Describe some ``patterns``, whose units give at most ``at_switch_mw`` as they switch."""
     periods = np.full(len(patterns), period)
     online = online_of(grid.groups, grid.all_counts(periods, patterns))
     outages = PatternOutages(problem, periods, online)

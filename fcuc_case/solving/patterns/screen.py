@@ -11,6 +11,7 @@ from fcuc_case.compiling import helper, patient_kernel
 from fcuc_case.model.duties import duties
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.deadline import checkpoint
+from fcuc_case.solving.merit_order import Blocks, merit_blocks
 from fcuc_case.solving.patterns.grid import Grid
 from fcuc_case.solving.patterns.lines import spinning_mw, total_mw
 
@@ -46,15 +47,6 @@ class _Needs(NamedTuple):
     rocof: bool
 
 
-class _Blocks(NamedTuple):
-    """The blocks of all cost curves, cheapest first."""
-
-    group: Ints
-    from_mw: Floats
-    to_mw: Floats
-    eur_mw: Floats
-
-
 def lower_bounds(problem: Problem, grid: Grid, allowance_mw: Floats) -> Floats:
     """Return the merit-order cost by period and pattern, with shedding left unpriced.
 
@@ -63,7 +55,7 @@ def lower_bounds(problem: Problem, grid: Grid, allowance_mw: Floats) -> Floats:
     costs_eur = np.empty((problem.shape[0], grid.size))
     groups = _groups(problem, grid, allowance_mw)
     needs = _needs(problem, grid)
-    blocks = _blocks(problem, grid)
+    blocks = merit_blocks(*(table[grid.leaders] for table in problem.curves))
     counts = np.zeros_like(grid.free)
     at_once = len(costs_eur) if grid.is_quick else 1
     for t in range(0, len(costs_eur), at_once):
@@ -109,18 +101,6 @@ def _needs(problem: Problem, grid: Grid) -> _Needs:
     )
 
 
-def _blocks(problem: Problem, grid: Grid) -> _Blocks:
-    knots_mw = problem.curves.knots_mw[grid.leaders]
-    slopes = np.diff(problem.curves.values_eur[grid.leaders]) / np.diff(knots_mw)
-    order = np.argsort(slopes, axis=None, kind="stable")
-    return _Blocks(
-        group=order // slopes.shape[1],
-        from_mw=knots_mw[:, :-1].ravel()[order],
-        to_mw=knots_mw[:, 1:].ravel()[order],
-        eur_mw=slopes.ravel()[order],
-    )
-
-
 @patient_kernel(size=lambda *arguments: arguments[-1].size, most=_PLAIN_CELLS)
 def _fill(
     first: int,
@@ -128,11 +108,15 @@ def _fill(
     settled: Ints,
     groups: _Groups,
     needs: _Needs,
-    blocks: _Blocks,
+    blocks: Blocks,
     counts: Ints,
     costs_eur: Floats,
 ) -> None:
-    """Count through the patterns as an odometer does, and cost each, from a first period on."""
+    """Count through the patterns as an odometer does, and cost each, from a first period on.
+
+    ``free`` and ``settled`` are the grid's, ``counts`` is room for one pattern, and ``costs_eur``
+    takes a row a period.
+    """
     for row in range(len(costs_eur)):
         t = first + row
         for g in range(len(free)):
@@ -147,8 +131,8 @@ def _fill(
 
 
 @helper
-def _cost_eur(t: int, counts: Ints, groups: _Groups, needs: _Needs, blocks: _Blocks) -> float:
-    """Dispatch one pattern in merit order, at the least total that it may have."""
+def _cost_eur(t: int, counts: Ints, groups: _Groups, needs: _Needs, blocks: Blocks) -> float:
+    """Dispatch the pattern ``counts`` in period ``t`` in merit order, at its least total."""
     low_mw = floor_mw = ceiling_mw = held_mw = cost_eur = 0.0
     for g in range(len(counts)):
         count = counts[g]
@@ -179,8 +163,8 @@ def _cost_eur(t: int, counts: Ints, groups: _Groups, needs: _Needs, blocks: _Blo
             return np.inf
 
     missing_mw = total_mw - low_mw
-    for b in range(len(blocks.group)):
-        g = blocks.group[b]
+    for b in range(len(blocks.curve)):
+        g = blocks.curve[b]
         top_mw = min(blocks.to_mw[b], groups.high_mw[t, g], held_mw - groups.withstood_mw[t, g])
         width_mw = max(top_mw - max(blocks.from_mw[b], groups.low_mw[t, g]), 0.0)
         taken_mw = min(missing_mw, width_mw * counts[g])

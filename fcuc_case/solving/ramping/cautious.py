@@ -33,7 +33,7 @@ def cautious_commitments(problem: Problem, table: PatternTable, effort: Effort) 
 def _best(problem: Problem, table: PatternTable, effort: Effort) -> Bools | None:
     search = RampSearch(problem, table.grid, table.through_eur())
     paths = search.paths(NARROW, math.inf, 0.0, effort)
-    return search.online(paths.rows[0]) if len(paths.rows) else None
+    return None if paths.best is None else search.online(paths.best)
 
 
 def _slowed(problem: Problem, share: float) -> Problem:

@@ -1,6 +1,6 @@
 """Compiled steps of a search that knows how low a unit runs after a start and before a stop.
 
-A period's cost then depends on the units' states and on the next pattern. So a partial schedule
+A period's cost then depends on the units' states and on the next pattern. So a label
 pays for a period only as it leaves it.
 """
 
@@ -12,12 +12,11 @@ import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.compiling import helper, kernel
-from fcuc_case.solving.patterns.partials import Moves, Partials, Switching, admit
+from fcuc_case.solving.patterns.labels import Labels, Moves, admit, move
+from fcuc_case.solving.switching import SLACK_H, Switching
 
 # Far under the audit's tolerance, and far over rounding.
 _SLACK_MW = 1e-7
-# Hours are sums of steps, so they can fall just short of a threshold that they meet.
-_SLACK_H = 1e-9
 
 
 class Merit(NamedTuple):
@@ -46,7 +45,7 @@ class Limits(NamedTuple):
     held_mw: Floats
 
 
-class Step(NamedTuple):
+class Link(NamedTuple):
     """From the patterns of one period to those of the next."""
 
     old: Merit
@@ -57,7 +56,7 @@ class Step(NamedTuple):
 
 
 class Parents(NamedTuple):
-    """Partial schedules: states, patterns and moves, and their period's cost if no unit stops."""
+    """Labels: states, patterns and moves, and their period's cost if no unit stops."""
 
     states: Floats
     pattern: Ints
@@ -96,7 +95,11 @@ def _dispatch_eur(merit: Merit, row: int, limits: Limits, held: int) -> float:
 def fill_switching(
     merit: Merit, other_counts: Ints, at_switch_mw: Floats, limits: Limits, costs_eur: Floats
 ) -> None:
-    """Cost each pattern with those units held down that a neighbouring pattern lacks."""
+    """Cost each pattern with those units held down that a neighbouring pattern lacks.
+
+    ``other_counts`` are the neighbours, and ``at_switch_mw`` is what a unit of each group is held
+    to. ``costs_eur`` takes a row for each pattern of ``merit``.
+    """
     for row in range(len(merit.counts)):
         for other in range(len(other_counts)):
             held = np.int64(0)
@@ -112,7 +115,7 @@ def fill_switching(
 def _period_eur(
     rules: Switching, merit: Merit, row: int, states: Floats, next_counts: Ints, limits: Limits
 ) -> float:
-    """Cost a period, given how long each unit has run and how many run in the next."""
+    """Cost a ``row`` of ``merit``, given its units' ``states`` and the next period's counts."""
     held = np.int64(0)
     for g in range(len(rules.min_up_h)):
         stops = merit.counts[row, g] - next_counts[g]
@@ -122,7 +125,7 @@ def _period_eur(
             most_mw = np.inf
             if hours < merit.young_h[g]:
                 most_mw = limits.start_mw[g] + limits.up_mw[g] * (hours / rules.step_h - 1)
-            if stops > 0 and hours >= rules.min_up_h[g] - _SLACK_H:
+            if stops > 0 and hours >= rules.min_up_h[g] - SLACK_H:
                 most_mw = min(most_mw, limits.stop_mw[g])
                 stops -= 1
             if most_mw < np.inf:
@@ -134,59 +137,55 @@ def _period_eur(
 
 @kernel
 def fill_own(
-    rules: Switching, merit: Merit, partials: Partials, limits: Limits, own_eur: Floats
+    rules: Switching, merit: Merit, labels: Labels, limits: Limits, own_eur: Floats
 ) -> None:
-    """Cost the period of each partial schedule, as if no unit stopped after it."""
+    """Write into ``own_eur`` the cost of each label's period, as if no unit stopped after it."""
     for k in range(len(own_eur)):
-        row = partials.target[k]
-        own_eur[k] = _period_eur(rules, merit, row, partials.states[k], merit.counts[row], limits)
+        row = labels.target[k]
+        own_eur[k] = _period_eur(rules, merit, row, labels.states[k], merit.counts[row], limits)
 
 
 @kernel
 def extend(
     rules: Switching,
-    step: Step,
+    link: Link,
     parents: Parents,
     limits: Limits,
+    margin_eur: float,
     targets: Ints,
     limit_eur: float,
-    margin_eur: float,
-    kept: Partials,
+    kept: Labels,
     count: int,
 ) -> tuple[int, int]:
-    """Extend every partial schedule into each target in turn, while ``kept`` has room.
+    """Extend every label into each target. The last four arguments are a `Step`'s.
 
-    A new one is kept if its bound is under the limit, and none dominates it by the margin.
-    Returns the new count, and how many targets are done.
+    Parameters
+    ----------
+    link, parents
+        The two periods' patterns, and the labels of the first.
+    limits
+        The ramps.
+    margin_eur
+        A label is dropped only for another that always wins by this much.
     """
     moves = parents.moves
-    groups = len(rules.min_up_h)
     for done in range(len(targets)):
         if count + len(parents.pattern) > len(kept.spent_eur):
             return count, done
         target = targets[done]
-        counts = step.new.counts[target]
-        room_eur = limit_eur - step.ahead_eur[target]
+        counts = link.new.counts[target]
+        room_eur = limit_eur - link.ahead_eur[target]
         first_rival = count
         for parent in range(len(parents.pattern)):
             row = parents.pattern[parent]
-            spent_eur = moves.spent_eur[parent]
-            least_eur = parents.own_eur[parent] + step.least_extra_eur[row, target]
-            most_eur = room_eur - step.plain_eur[target] - least_eur
-            for g in range(groups):
-                if spent_eur >= most_eur:
-                    break
-                spent_eur += moves.cost_eur[parent, g, counts[g]]
-            if not spent_eur < most_eur:
+            least_eur = parents.own_eur[parent] + link.least_extra_eur[row, target]
+            most_eur = room_eur - link.plain_eur[target] - least_eur
+            if not move(rules, moves, parent, counts, most_eur, kept, count):
                 continue
-            spent_eur += _period_eur(rules, step.old, row, parents.states[parent], counts, limits)
-            for g in range(groups):
-                for k in range(rules.edges[g], rules.edges[g + 1]):
-                    kept.states[count, k] = moves.states[parent, counts[g], k]
-            own_eur = _period_eur(rules, step.new, target, kept.states[count], counts, limits)
-            if spent_eur + own_eur < room_eur:
-                kept.spent_eur[count] = spent_eur
-                kept.parent[count] = parent
+            old_states = parents.states[parent]
+            kept.spent_eur[count] += _period_eur(rules, link.old, row, old_states, counts, limits)
+            own_eur = _period_eur(rules, link.new, target, kept.states[count], counts, limits)
+            if kept.spent_eur[count] + own_eur < room_eur:
                 kept.target[count] = target
                 count = admit(rules, kept, first_rival, count, margin_eur)
     return count, len(targets)

@@ -11,15 +11,17 @@ from fcuc_case.solving.patterns.grid import Grid, online_of
 from fcuc_case.solving.patterns.lines import PatternOutages
 from fcuc_case.solving.patterns.pricing import costs_of, estimates_of
 from fcuc_case.solving.ramping.kernels import Merit
+from fcuc_case.solving.switching import SLACK_H
 
-# Hours are sums of steps, so they can fall just short of a threshold that they meet.
-_SLACK_H = 1e-9
 # Well inside the audit's tolerance.
 _SLACK_MW = 1e-7
 
 
 def merit_orders(problem: Problem, grid: Grid, chosen: Bools, remembered_h: Floats) -> list[Merit]:
-    """Return the merit orders of each period's chosen patterns."""
+    """Return the merit orders of each period's chosen patterns.
+
+    ``chosen`` is by period and pattern. ``remembered_h`` is that of the groups' `Switching`.
+    """
     periods, patterns = np.nonzero(chosen)
     counts = grid.all_counts(periods, patterns)
     outages = PatternOutages(problem, periods, online_of(grid.groups, counts))
@@ -67,14 +69,17 @@ def merit_orders(problem: Problem, grid: Grid, chosen: Bools, remembered_h: Floa
 
 
 def _young_h(problem: Problem, grid: Grid, period: int, remembered_h: Floats) -> Floats:
-    """Return the hours under which a unit of each group is known to have started that day."""
+    """Return the hours under which a unit of each group is known to have started that day.
+
+    A state that has reached ``remembered_h`` no longer tells.
+    """
     elapsed_h = (period + 1) * problem.day.step_h
     limits_h = []
     for group in grid.groups[: len(remembered_h)]:
         # A unit that was on before the day, for no time at all, looks like one that just started.
         unclear = any(problem.initial[k].on and problem.initial[k].hours < 1e-6 for k in group)
-        limits_h.append(elapsed_h + (-_SLACK_H if unclear else _SLACK_H))
-    return np.minimum(limits_h, remembered_h - _SLACK_H)
+        limits_h.append(elapsed_h + (-SLACK_H if unclear else SLACK_H))
+    return np.minimum(limits_h, remembered_h - SLACK_H)
 
 
 def least_counts(problem: Problem, grid: Grid) -> Ints:

@@ -1,7 +1,7 @@
-"""The least operation cost within a cap on the shedding.
+"""The least operation cost within a cap on the shedding, by Lagrangian relaxation of the cap.
 
-A price on each MW shed stands in for the cap, and tells which dispatches are worth simulating.
-The day itself is then taken from their front of cost against shedding.
+Its multiplier is a price on each MW shed. Bisection finds it, and it tells which dispatches are
+worth simulating. The day itself is then taken from their Pareto front of cost against shedding.
 """
 
 from __future__ import annotations
@@ -66,7 +66,10 @@ def search_within(loop: Loop, cap_mw: float, effort: Effort) -> float:
 def _price_of_cap(
     loop: Loop, planner: Planner, cap_mw: float, usual_eur_mw: float, effort: Effort
 ) -> float:
-    """Bisect for the lowest price at which the best known day keeps the cap."""
+    """Bisect for the lowest price at which the best known day keeps the cap.
+
+    The range that is searched lies around ``usual_eur_mw``.
+    """
     low_eur_mw = usual_eur_mw / _PRICE_RANGE
     high_eur_mw = usual_eur_mw * _PRICE_RANGE
     for _ in range(_HALVINGS):
@@ -84,7 +87,10 @@ def _price_of_cap(
 def _search_front(
     loop: Loop, planner: Planner, cap_mw: float, shed_eur_mw: Floats, effort: Effort
 ) -> None:
-    """Take the front's best day, simulate more dispatches of it, and take the best again."""
+    """Take the front's best day, simulate more dispatches of it, and take the best again.
+
+    ``shed_eur_mw`` is the multiplier on ``cap_mw``, for each asset's outage.
+    """
     prices = [multiple * shed_eur_mw for multiple in _MULTIPLES]
     exploring = effort.part(1 / 2)
     for price in prices:
@@ -109,7 +115,10 @@ def _add_blends(planner: Planner, one: Dispatches, other: Dispatches) -> None:
 def _best_of_front(
     loop: Loop, planner: Planner, cap_mw: float, prices: list[Floats], effort: Effort
 ) -> Dispatches | None:
-    """Bisect the front for its cheapest day that keeps the cap, as the result will count it."""
+    """Bisect the front for its cheapest day that keeps the cap, as the result will count it.
+
+    The front draws on the likeliest patterns at each of the ``prices``.
+    """
     if effort.left_s() <= 0:
         return None
     table = planner.table
@@ -121,9 +130,8 @@ def _best_of_front(
     place = high - 1  # which keeps the cap, unless ramps or relays move its shedding
     while low < high and effort.left_s() > 0:
         patterns = table.cells[days[place]] % table.grid.size
-        rows = table.named(table.kept[days[place]], patterns) if table.allows(patterns) else None
-        if rows is not None and planner.has_ramps:
-            rows = nearest_within_ramps(planner.day, rows)
+        named = table.named(table.kept[days[place]], patterns)
+        rows = nearest_within_ramps(planner.day, named) if planner.has_ramps else named
         if rows is not None and loop.judge(planner.day.as_plan(rows)).total_mw <= cap_mw:
             best = rows
             low = place + 1

@@ -12,11 +12,12 @@ from fcuc_case.dynamics.labels import simulated_shedding
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Plan
 from fcuc_case.solving.points import points_of
-from fcuc_case.solving.simulated.periods import Dispatches, Periods, running_eur, wear_eur
-from fcuc_case.solving.simulated.planner import Planner, all_starts_eur
+from fcuc_case.solving.simulated.periods import Dispatches, SimulatedDay, running_eur, wear_eur
+from fcuc_case.solving.simulated.planner import Planner
 from fcuc_case.solving.simulated.polish import COARSE, FINE
 from fcuc_case.solving.simulated.ramps import nearest_within_ramps
 from fcuc_case.solving.simulated.table import Depth
+from fcuc_case.solving.switching import starts_eur
 
 # Chosen on the built-in days: twice as deep gains under 0.02% there.
 THOROUGH = Depth(rounds=3, patterns=2)
@@ -86,7 +87,7 @@ class Loop:
         operation_eur += wear_eur(problem, dispatch_mw)
         judged = Judged(
             plan=Plan(plan.online, dispatch_mw),
-            operation_eur=float(operation_eur + all_starts_eur(problem, plan.online)),
+            operation_eur=float(operation_eur + starts_eur(problem, plan.online)),
             shed_mw=shedding.shed_mw,
             holds=shedding.holds,
         )
@@ -97,7 +98,7 @@ class Loop:
     def start_from(self, plan: Plan, *, as_given: bool = False) -> None:
         """Take in a plan, which may break the ramps but no other rule."""
         strengths = RELAY_STRENGTHS if self.by_relays and not as_given else (1.0,)
-        day = Periods(self.problem, plan, strengths)
+        day = SimulatedDay(self.problem, plan, strengths)
         given = day.of_plan(plan)
         rows = nearest_within_ramps(day, given) if Rule.RAMPS in self.problem.rules else given
         if rows is None or not self._judge_rows(day, rows):
@@ -125,7 +126,7 @@ class Loop:
         among = self.offered if among is None else among
         return min(among, key=lambda judged: judged.cost_eur(shed_eur_mw), default=None)
 
-    def _judge_rows(self, day: Periods, rows: Dispatches) -> Judged | None:
+    def _judge_rows(self, day: SimulatedDay, rows: Dispatches) -> Judged | None:
         """Judge a row for each period, unless one breaks a rule."""
         if day.lacks_room(rows.periods, rows.online, rows.outputs_mw).any():
             return None
@@ -134,6 +135,7 @@ class Loop:
     def _search_with(
         self, planner: Planner, shed_eur_mw: Floats, depth: Depth, effort: Effort
     ) -> None:
+        """Explore one ``planner``'s table to a ``depth``, and polish the best day that it gives."""
         exploring = effort.part(_EXPLORING_SHARE)
         rows = None
         for rows in planner.explore(shed_eur_mw, depth, exploring):

@@ -64,7 +64,7 @@ def join(*parts: Dispatches) -> Dispatches:
     return Dispatches(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
-class Periods:
+class SimulatedDay:
     """A day whose batteries follow a plan, simulated on fleets of some ``strengths``."""
 
     def __init__(self, problem: Problem, plan: Plan, strengths: Sequence[float]) -> None:

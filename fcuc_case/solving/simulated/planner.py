@@ -10,25 +10,22 @@ from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.grid import MOST_CELLS, neighbourhood, whole_grid
-from fcuc_case.solving.patterns.improve import draw_units, starts_eur
-from fcuc_case.solving.simulated.periods import Dispatches, Periods
+from fcuc_case.solving.simulated.periods import Dispatches, SimulatedDay
 from fcuc_case.solving.simulated.polish import Polisher, Steps
 from fcuc_case.solving.simulated.ramps import nearest_within_ramps, polish_within_ramps
-from fcuc_case.solving.simulated.table import Depth, Table, screening_problem
+from fcuc_case.solving.simulated.table import Depth, DispatchTable, screening_problem
+from fcuc_case.solving.switching import starts_eur
 
 # Beyond this, one pass over the table takes longer than a round of simulations.
 _MOST_CELLS = MOST_CELLS // 8
 # Draws of a few units, for a fleet with more patterns than that. Each takes some seconds.
 _DRAWS = 8
+# Units in a draw. They have 512 patterns, as La Palma has.
+_FREE_UNITS = 9
 # Paths that are tried against ramps that bind. Later ones seldom gain.
 _RAMP_ROUNDS = 12
 # A pattern that broke the ramps gets this share dearer, which makes the next path try another.
 _SURCHARGE = 0.02
-
-
-def all_starts_eur(problem: Problem, online: Bools) -> float:
-    """Return what a commitment's starts cost."""
-    return sum(starts_eur(problem, k, online[:, k]) for k in range(problem.unit_count))
 
 
 def tries_every_commitment(problem: Problem) -> bool:
@@ -44,7 +41,7 @@ def _fits_one_table(problem: Problem) -> bool:
 class Planner:
     """The search for one schedule of the batteries. Every day that it returns keeps every rule."""
 
-    def __init__(self, day: Periods, start: Dispatches) -> None:
+    def __init__(self, day: SimulatedDay, start: Dispatches) -> None:
         self.day = day
         self.has_ramps = Rule.RAMPS in day.problem.rules
         self.screen = screening_problem(day)
@@ -52,7 +49,7 @@ class Planner:
         self.rng = np.random.default_rng(0)
         self.known = [start]
         if self.is_whole:
-            self.table = Table(day, self.screen, whole_grid(self.screen), start)
+            self.table = DispatchTable(day, self.screen, whole_grid(self.screen), start)
         else:
             self.table = self._drawn(start)
 
@@ -77,14 +74,14 @@ class Planner:
         """Return the best day that is known, or that the table's dispatches make up."""
         if self.has_ramps:
             self._search_within_ramps(shed_eur_mw, effort)
-        elif (patterns := self.table.path(self.table.costs_eur(shed_eur_mw)).patterns) is not None:
+        elif (patterns := self.table.path(self.table.costs_eur(shed_eur_mw)).best) is not None:
             self.known.append(self.table.along(patterns, shed_eur_mw))
         return self.best_known(shed_eur_mw)
 
     def polished(
         self, rows: Dispatches, shed_eur_mw: Floats, steps: Steps, effort: Effort
     ) -> Dispatches:
-        """Improve the outputs of a day, and keep its commitment."""
+        """Improve the outputs of the day ``rows`` by some ``steps``, and keep its commitment."""
         polisher = Polisher(self.day, self.table.grid.groups, shed_eur_mw, effort)
         if self.has_ramps:
             rows = polish_within_ramps(polisher, rows, steps)
@@ -95,16 +92,16 @@ class Planner:
 
     def cost_eur(self, rows: Dispatches, shed_eur_mw: Floats) -> float:
         """Return the cost of a whole day."""
-        starting_eur = all_starts_eur(self.day.problem, rows.online)
+        starting_eur = starts_eur(self.day.problem, rows.online)
         return starting_eur + float(rows.cost_eur(shed_eur_mw).sum())
 
     def best_known(self, shed_eur_mw: Floats) -> Dispatches:
         """Return the cheapest of the days that have been put together."""
         return min(self.known, key=lambda rows: self.cost_eur(rows, shed_eur_mw))
 
-    def _drawn(self, around: Dispatches) -> Table:
-        free = draw_units(around.online[:, self.day.units], self.rng)
-        return Table(self.day, self.screen, neighbourhood(around.online, free), around)
+    def _drawn(self, around: Dispatches) -> DispatchTable:
+        free = _draw_units(around.online[:, self.day.units], self.rng)
+        return DispatchTable(self.day, self.screen, neighbourhood(around.online, free), around)
 
     def _search_within_ramps(self, shed_eur_mw: Floats, effort: Effort) -> None:
         """Splice the table's best path into the best known day, one differing stretch at a time."""
@@ -116,7 +113,7 @@ class Planner:
         patterns = table.grid.patterns_of(best.online)
         best_eur = min(self.cost_eur(best, shed_eur_mw), self._try(patterns, shed_eur_mw))
         for _ in range(_RAMP_ROUNDS):
-            wanted = table.path(costs_eur).patterns
+            wanted = table.path(costs_eur).best
             if wanted is None or (wanted == patterns).all():
                 return
             for stretch in _stretches(wanted != patterns):
@@ -144,6 +141,14 @@ class Planner:
             return np.inf
         self.known.append(rows)
         return self.cost_eur(rows, shed_eur_mw)
+
+
+def _draw_units(online: Bools, rng: np.random.Generator) -> Ints:
+    """Draw the units to set free. Those that already switch are the likeliest to be marginal."""
+    switches = online.any(axis=0) & ~online.all(axis=0)
+    weights = np.where(switches, 2.0, 1.0)
+    count = min(len(weights), _FREE_UNITS)
+    return rng.choice(len(weights), count, replace=False, p=weights / weights.sum())
 
 
 def _stretches(differs: Bools) -> list[Ints]:

@@ -1,4 +1,8 @@
-"""Improve dispatches by moving output between pairs of units, in ever smaller steps."""
+"""Improve dispatches by direct search (Kolda, Lewis and Torczon, 2003).
+
+A move takes output from one unit to another, and the step is halved whenever no move gains. That
+needs no derivative of the simulator, and ends at a local optimum.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Span
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.grid import Groups
-from fcuc_case.solving.simulated.periods import SLACK_MW, Dispatches, Periods
+from fcuc_case.solving.simulated.periods import SLACK_MW, Dispatches, SimulatedDay
 
 # A dispatch that still gains after this many moves gains next to nothing.
 _MOST_MOVES = 40
@@ -37,7 +41,7 @@ FINE = Steps(first=1 / 64, last=1 / 4096)
 class Polisher(NamedTuple):
     """A day, the price of a MW shed after each asset's outage, and the time that there is."""
 
-    day: Periods
+    day: SimulatedDay
     groups: Groups
     shed_eur_mw: Floats
     effort: Effort

@@ -2,73 +2,40 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.model.problem import Span
-from fcuc_case.solving.simulated.periods import SLACK_MW, Dispatches, Periods
+from fcuc_case.solving.ramp_limits import RampLimits, ramp_limits
+from fcuc_case.solving.simulated.periods import SLACK_MW, Dispatches, SimulatedDay
 from fcuc_case.solving.simulated.polish import Polisher, Steps
 
 
-class _Around(NamedTuple):
-    """What the periods on either side allow each unit, as (periods, units)."""
-
-    least_mw: Floats
-    most_mw: Floats
-    reach_mw: Floats  # what it can rise to from the period before, which is its spinning reserve
+def _around(day: SimulatedDay, rows: Dispatches) -> RampLimits:
+    return ramp_limits(day.problem, rows.online[:, day.units], rows.outputs_mw[:, day.units])
 
 
-def _around(day: Periods, online: Bools, output_mw: Floats) -> _Around:
-    """Apply equations (7h)-(7i). An output that is NaN is not known, and binds nothing."""
-    problem = day.problem
-    ramps = problem.ramps
-    free = problem.free_start
-    first_online = np.where(free, online[0], [state.on for state in problem.initial])
-    first_mw = np.where(free, np.nan, [state.output_mw for state in problem.initial])
-    was_online = np.vstack([first_online, online[:-1]])
-    was_mw = np.vstack([first_mw, output_mw[:-1]])
-    stays = np.vstack([online[1:], online[-1:]])
-    next_mw = np.where(stays, np.vstack([output_mw[1:], np.full(len(free), np.nan)]), np.nan)
-
-    reach_mw = np.where(was_online, was_mw + ramps.up_mw, ramps.start_mw)
-    reach_mw = np.fmin(reach_mw, np.where(stays, np.inf, ramps.stop_mw))
-    reach_mw = np.fmin(reach_mw, problem.output_mw.most[:, day.units]) * online
-    least_mw = np.fmax(np.fmax(was_mw - ramps.down_mw, next_mw - ramps.up_mw), 0.0) * online
-    # A unit that ran too high to stop in the first period must still give something in it.
-    least_mw[0] += np.fmax(first_mw - ramps.stop_mw, 0.0) * ~online[0]
-    return _Around(least_mw, np.fmin(reach_mw, next_mw + ramps.down_mw), reach_mw)
-
-
-def _narrowed(day: Periods, rows: Dispatches, around: _Around) -> Span:
+def _narrowed(day: SimulatedDay, rows: Dispatches, around: RampLimits) -> Span:
     least_mw, most_mw = day.limits(rows.periods, rows.online)
     least_mw[:, day.units] = np.maximum(least_mw[:, day.units], around.least_mw)
     most_mw[:, day.units] = np.minimum(most_mw[:, day.units], around.most_mw)
     return Span(least_mw, most_mw)
 
 
-def _lacks_reserve(day: Periods, rows: Dispatches) -> Bools:
+def _lacks_reserve(day: SimulatedDay, rows: Dispatches) -> Bools:
     output_mw = rows.outputs_mw[:, day.units]
-    reach_mw = _around(day, rows.online[:, day.units], output_mw).reach_mw
+    reach_mw = _around(day, rows).reach_mw
     return (reach_mw - output_mw) @ day.answers < day.up_mw - SLACK_MW
 
 
-def keeps_ramps(day: Periods, rows: Dispatches) -> bool:
-    """Tell whether a row for each period keeps the ramps, and the reserve that they can reach."""
-    output_mw = rows.outputs_mw[:, day.units]
-    around = _around(day, rows.online[:, day.units], output_mw)
-    within = (output_mw >= around.least_mw - SLACK_MW) & (output_mw <= around.most_mw + SLACK_MW)
-    return bool(within.all() and not _lacks_reserve(day, rows).any())
-
-
-def nearest_within_ramps(day: Periods, wanted: Dispatches) -> Dispatches | None:
+def nearest_within_ramps(day: SimulatedDay, wanted: Dispatches) -> Dispatches | None:
     """Move the outputs of a commitment as little as the ramps need, if any outputs keep them."""
-    if keeps_ramps(day, wanted):
+    keeps_ramps = _around(day, wanted).allow(wanted.outputs_mw[:, day.units])
+    if keeps_ramps and not _lacks_reserve(day, wanted).any():
         return wanted
     online = wanted.online[:, day.units]
-    around = _around(day, online, np.full(online.shape, np.nan))
+    around = ramp_limits(day.problem, online, np.full(online.shape, np.nan))
     limits = _narrowed(day, wanted, around)
     if (limits.least > limits.most + SLACK_MW).any():
         return None
@@ -78,8 +45,13 @@ def nearest_within_ramps(day: Periods, wanted: Dispatches) -> Dispatches | None:
     return day.simulate(wanted.periods, wanted.online, outputs_mw)
 
 
-def _nearest(day: Periods, wanted: Dispatches, limits: Span, reach_mw: Floats) -> Floats | None:
-    """Solve the linear program. Its columns: the outputs, their distances, and their reach."""
+def _nearest(
+    day: SimulatedDay, wanted: Dispatches, limits: Span, reach_mw: Floats
+) -> Floats | None:
+    """Solve the linear program. Its columns: the outputs, their distances, and their reach.
+
+    The outputs stay near ``wanted`` and within ``limits``, and their reach under ``reach_mw``.
+    """
     periods, columns = wanted.outputs_mw.shape
     size = periods * columns
     ramps = day.problem.ramps
@@ -125,8 +97,7 @@ def polish_within_ramps(polisher: Polisher, rows: Dispatches, steps: Steps) -> D
     """Polish every other period while its neighbours stand still, and then the rest."""
     day = polisher.day
     for moving in (rows.periods[::2], rows.periods[1::2]):
-        around = _around(day, rows.online[:, day.units], rows.outputs_mw[:, day.units])
-        least_mw, most_mw = _narrowed(day, rows, around)
+        least_mw, most_mw = _narrowed(day, rows, _around(day, rows))
         polished = polisher.polish(rows[moving], steps, Span(least_mw[moving], most_mw[moving]))
         # A move may cost its own period, or the next, some of its spinning reserve.
         short = np.append(_lacks_reserve(day, rows.with_rows(moving, polished)), False)

@@ -6,8 +6,9 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem, Span
+from fcuc_case.solving.merit_order import merit_blocks
 from fcuc_case.solving.patterns.grid import Groups
-from fcuc_case.solving.simulated.periods import Dispatches, Periods
+from fcuc_case.solving.simulated.periods import Dispatches, SimulatedDay
 
 # Caps on the RoCoF, as shares of the way from the lowest possible to that of the merit order.
 _CAPS = (0.0, 0.3, 0.6, 1.0)
@@ -18,8 +19,12 @@ _LENDERS = 4
 _TINY_MW = 1e-12
 
 
-def seeds(day: Periods, groups: Groups, periods: Ints, online: Bools) -> Dispatches:
-    """Simulate each commitment in merit order under several caps, and at equal shares of range."""
+def seeds(day: SimulatedDay, groups: Groups, periods: Ints, online: Bools) -> Dispatches:
+    """Simulate each commitment in merit order under several caps, and at equal shares of range.
+
+    A commitment is a row of ``periods`` and ``online``. Units of one of the ``groups`` share
+    evenly.
+    """
     least_mw, most_mw = day.limits(periods, online)
     limits = Span(least_mw, np.maximum(least_mw, most_mw))
     tried = _under_caps(day, periods, online, limits)
@@ -29,7 +34,7 @@ def seeds(day: Periods, groups: Groups, periods: Ints, online: Bools) -> Dispatc
     return _simulate_distinct(day, periods[rows], online[rows], outputs_mw)
 
 
-def uneven_seeds(day: Periods, best: Dispatches) -> Dispatches:
+def uneven_seeds(day: SimulatedDay, best: Dispatches) -> Dispatches:
     """Simulate each commitment with each unit in turn at its most, and the rest under caps.
 
     An outage that trips a relay stage anyway may as well be large, if that spares the others. No
@@ -48,7 +53,7 @@ def uneven_seeds(day: Periods, best: Dispatches) -> Dispatches:
     return _simulate_distinct(day, periods[again], online[again], np.vstack(tried))
 
 
-def borrowed_seeds(day: Periods, best: Dispatches, lenders: Dispatches) -> Dispatches:
+def borrowed_seeds(day: SimulatedDay, best: Dispatches, lenders: Dispatches) -> Dispatches:
     """Simulate each commitment as it is best dispatched in the periods of the nearest load.
 
     Each unit in turn makes up the difference, so that the others keep their outputs.
@@ -74,15 +79,16 @@ def borrowed_seeds(day: Periods, best: Dispatches, lenders: Dispatches) -> Dispa
 
 
 def _simulate_distinct(
-    day: Periods, periods: Ints, online: Bools, outputs_mw: Floats
+    day: SimulatedDay, periods: Ints, online: Bools, outputs_mw: Floats
 ) -> Dispatches:
+    """Simulate rows as `SimulatedDay.simulate` does, but for those that repeat."""
     table = np.column_stack([periods, online, outputs_mw.round(4)])
     _, distinct = np.unique(table, axis=0, return_index=True)
     return day.simulate(periods[distinct], online[distinct], outputs_mw[distinct])
 
 
-def _under_caps(day: Periods, periods: Ints, online: Bools, limits: Span) -> list[Floats]:
-    """Dispatch in merit order under each cap on the RoCoF."""
+def _under_caps(day: SimulatedDay, periods: Ints, online: Bools, limits: Span) -> list[Floats]:
+    """Dispatch each row in merit order, within its ``limits``, under each cap on the RoCoF."""
     least_mw, most_mw = limits
     total_mw = day.total_mw[periods]
     bearable_mw = day.bearable_mw(periods, online)[:, day.units]
@@ -108,11 +114,9 @@ def _under_caps(day: Periods, periods: Ints, online: Bools, limits: Span) -> lis
 
 def _merit_order(problem: Problem, limits: Span, total_mw: Floats) -> Floats:
     """Load the renewables, and then the units' blocks from the cheapest on."""
-    knots_mw = problem.curves.knots_mw[: problem.unit_count]
-    slopes = np.diff(problem.curves.values_eur[: problem.unit_count]) / np.diff(knots_mw)
-    order = np.argsort(slopes, axis=None, kind="stable")
-    columns = [-1, *(order // slopes.shape[1])]
-    tops_mw = [np.inf, *knots_mw[:, 1:].ravel()[order]]
+    blocks = merit_blocks(*(table[: problem.unit_count] for table in problem.curves))
+    columns = [-1, *blocks.curve]
+    tops_mw = [np.inf, *blocks.to_mw]
     outputs_mw = limits.least.copy()
     missing_mw = total_mw - outputs_mw.sum(axis=1)
     for column, top_mw in zip(columns, tops_mw, strict=True):

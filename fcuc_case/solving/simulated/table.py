@@ -11,9 +11,10 @@ from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.grid import Grid, online_of
+from fcuc_case.solving.patterns.labels import Paths, cheapest
 from fcuc_case.solving.patterns.screen import lower_bounds
-from fcuc_case.solving.patterns.search import Path, Search, cheapest
-from fcuc_case.solving.simulated.periods import Dispatches, Periods, join
+from fcuc_case.solving.patterns.search import PathSearch
+from fcuc_case.solving.simulated.periods import Dispatches, SimulatedDay, join
 from fcuc_case.solving.simulated.polish import BRIEF, COARSE, Polisher, cheapest_of_each
 from fcuc_case.solving.simulated.relaxation import relaxed
 from fcuc_case.solving.simulated.seeds import borrowed_seeds, seeds, uneven_seeds
@@ -35,7 +36,7 @@ class Depth(NamedTuple):
     patterns: int
 
 
-def screening_problem(day: Periods) -> Problem:
+def screening_problem(day: SimulatedDay) -> Problem:
     """State the day for the pattern search, which only has to rank commitments.
 
     The batteries' schedule becomes part of the load, and start costs in steps become a line.
@@ -65,14 +66,18 @@ def _with_warming_line(unit: Unit) -> Unit:
     )
 
 
-class Table:
-    """Every dispatch that was kept, for any price. Identical units stand in their group's order."""
+class DispatchTable:
+    """Every dispatch that was kept, for any price. Identical units stand in their group's order.
 
-    def __init__(self, day: Periods, screen: Problem, grid: Grid, start: Dispatches) -> None:
+    ``screen`` is the `screening_problem` of the ``day``, ``grid`` has its patterns, and ``start``
+    is a first dispatch for each period.
+    """
+
+    def __init__(self, day: SimulatedDay, screen: Problem, grid: Grid, start: Dispatches) -> None:
         self.day = day
         self.screen = screen
         self.grid = grid
-        self.search = Search(screen, grid)
+        self.search = PathSearch(screen, grid)
         # The merit order's cost stands in for a pattern until it is seeded.
         self.unseeded_eur = lower_bounds(screen, grid, np.full(screen.shape, np.inf))
         self.seeded = np.zeros(self.unseeded_eur.shape, dtype=bool)
@@ -120,14 +125,9 @@ class Table:
         np.minimum.at(costs_eur, self.cells, self.kept.cost_eur(shed_eur_mw))
         return costs_eur.reshape(self.seeded.shape)
 
-    def path(self, costs_eur: Floats) -> Path:
+    def path(self, costs_eur: Floats) -> Paths:
         """Find the cheapest pattern for each period, with starts and minimum times."""
-        bounds = self.search.relax(costs_eur)
-        for width in _WIDTHS:
-            path = self.search.best(costs_eur, bounds, width)
-            if path.patterns is not None or np.isinf(path.bound_eur):
-                break
-        return path
+        return self.search.any_path(costs_eur, self.search.relax(costs_eur), _WIDTHS)
 
     def allows(self, patterns: Ints) -> bool:
         """Tell whether a path keeps the minimum times."""
@@ -158,7 +158,11 @@ class Table:
     def _likeliest(
         self, costs_eur: Floats, among: Bools, count: int, to_beat_eur: Floats | None = None
     ) -> Bools:
-        """Choose in each period the patterns on the cheapest paths, under any known path's cost."""
+        """Choose in each period the patterns on the cheapest paths, under any known path's cost.
+
+        Up to ``count`` are chosen from those marked in ``among``. The known paths are those through
+        ``to_beat_eur``.
+        """
         cutoff_eur = np.inf if to_beat_eur is None else self.path(to_beat_eur).cost_eur
         through_eur = self.search.relax(costs_eur).through_eur
         through_eur[~among] = np.inf
@@ -167,7 +171,7 @@ class Table:
             patterns, _ = cheapest(through_eur[t], count)
             chosen[t, patterns] = through_eur[t, patterns] < cutoff_eur
         # The ranking counts every start as hot, so it may miss the best path itself.
-        if (best := self.path(costs_eur).patterns) is not None:
+        if (best := self.path(costs_eur).best) is not None:
             chosen[self.periods, best] = among[self.periods, best]
         return chosen
 
@@ -197,7 +201,7 @@ class Table:
                 self.add(seeds(self.day, self.grid.groups, periods[able], online[able]))
 
     def _reordered(self, rows: Dispatches, order: Ints) -> Dispatches:
-        """Give each asset the place of the twin that ``order`` names."""
+        """Give each asset the place of the identical one that ``order`` names."""
         units_mw = np.take_along_axis(rows.outputs_mw, order[:, self.day.units], axis=1)
         return replace(
             rows,

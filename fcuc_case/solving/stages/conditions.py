@@ -8,7 +8,6 @@ from collections.abc import Callable
 from fcuc_case.model.problem import Rule
 from fcuc_case.solving import rules
 from fcuc_case.solving.outcome import Effort
-from fcuc_case.solving.patterns.support import needs_ladder, pricing_refusal
 from fcuc_case.solving.pipeline import Condition
 from fcuc_case.solving.progress import Progress
 
@@ -34,11 +33,6 @@ def _lagrangian_is_exact(progress: Progress) -> bool:
 
 def _estimate_moves_with_total(progress: Progress) -> bool:
     return progress.problem.may_curtail and "headroom_mw" in progress.problem.estimator_reads
-
-
-def _cannot_trace(progress: Progress) -> bool:
-    problem = progress.problem
-    return bool(pricing_refusal(problem.without(*rules.ALL)))
 
 
 def _time_is_short(progress: Progress) -> bool:
@@ -76,11 +70,14 @@ NO_EXTENSION = _lacks(Rule.EXTENSION, "the model is not extended")
 NO_RAMPS = _lacks(Rule.RAMPS, "no ramp can bind")
 NOTHING_CYCLES = _lacks(Rule.CYCLING, "no storage cycles")
 NO_STORAGE = _condition(
-    lambda p: not needs_ladder(p.problem), "no storage cycles, and no largest plant is curtailed"
+    lambda p: not rules.needs_storage_search(p.problem),
+    "no storage cycles, and no largest plant is curtailed",
 )
 HAS_ESTIMATOR = _condition(lambda p: p.problem.estimator, "an estimator tells the units apart")
 NO_ESTIMATOR = _condition(lambda p: not p.problem.estimator, "there is no estimator to leave out")
-CANNOT_TRACE = _condition(_cannot_trace, "the estimator does not define trace()")
+CANNOT_TRACE = _condition(
+    lambda p: not rules.can_trace(p.problem), "the estimator does not define trace()"
+)
 ESTIMATE_MOVES_WITH_TOTAL = _condition(
     _estimate_moves_with_total, "curtailment moves the headroom, which the estimator reads"
 )
@@ -93,7 +90,7 @@ NO_COMMITMENT = _condition(lambda p: not p.commitments, "there is no commitment 
 NO_WARM_START = _condition(lambda p: not p.warm_starts, "no warm start is waiting")
 NO_TABLE = _condition(lambda p: p.table is None, "there is no table of the patterns' costs")
 INCUMBENT_IS_DISPATCHED = _condition(
-    lambda p: p.best.plan and not needs_ladder(p.problem), "there is an incumbent"
+    lambda p: p.best.plan and not rules.needs_storage_search(p.problem), "there is an incumbent"
 )
 TIME_IS_SHORT = _condition(_time_is_short, "under a tenth of the time is left")
 MODEL_IS_TOO_LARGE = _condition(_model_is_too_large, "the model is past its limit on size")
@@ -102,7 +99,8 @@ MODEL_IS_TOO_LARGE = _condition(_model_is_too_large, "the model is past its limi
 _SELDOM_GAINS = "the whole MILP seldom narrows {}. A gap under 0.01% makes the solve go on"
 SEARCH_SUFFICES = _condition(_may_end_early, _SELDOM_GAINS.format("what this search leaves"))
 STORAGE_IS_CLOSE = _condition(
-    lambda p: needs_ladder(p.problem) and is_close(p), _SELDOM_GAINS.format("1% with storage")
+    lambda p: rules.needs_storage_search(p.problem) and is_close(p),
+    _SELDOM_GAINS.format("1% with storage"),
 )
 EXTENSION_IS_CLOSE = _condition(
     lambda p: Rule.EXTENSION in p.problem.rules and is_close(p),

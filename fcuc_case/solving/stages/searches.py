@@ -8,13 +8,14 @@ from itertools import chain
 
 from fcuc_case.solving.cycling.method import solve_cycling
 from fcuc_case.solving.deadline import in_time
-from fcuc_case.solving.lagrangian.method import solve_by_prices
+from fcuc_case.solving.lagrangian.method import solve_by_relaxation
 from fcuc_case.solving.outcome import Effort, Solution, Status
 from fcuc_case.solving.patterns.grid import whole_grid
+from fcuc_case.solving.patterns.labels import Paths
 from fcuc_case.solving.patterns.method import WIDTHS, PatternTable, deadline_of
 from fcuc_case.solving.progress import Progress, uses_model
 from fcuc_case.solving.ramping.cautious import cautious_commitments
-from fcuc_case.solving.ramping.search import NARROW, WIDE, Paths, RampSearch
+from fcuc_case.solving.ramping.search import NARROW, WIDE, RampSearch
 from fcuc_case.solving.rules import RELAXED
 from fcuc_case.solving.stages.models import PATIENCE_S, SHORT_LIST_SHARE
 
@@ -53,7 +54,7 @@ def lagrangian_relaxation(progress: Progress, effort: Effort) -> str | None:
     """Bound the day and improve its commitment, with each period and each unit solved apart."""
     start = progress.commitments[0]
     shown = effort if progress.has_own_objective else effort.subproblem()
-    found, progress.cuts = solve_by_prices(progress.bounds, start, shown)
+    found, progress.cuts = solve_by_relaxation(progress.bounds, start, shown)
     if progress.best.plan:
         progress.warm_starts.clear()  # the incumbent was made of them
     return _record(progress, found)
@@ -79,12 +80,12 @@ def ramp_search(progress: Progress, effort: Effort) -> str | None:
     if search is None:
         return "The time ran out before it began."
     paths = search.paths(NARROW, math.inf, 0.0, effort)
-    if not len(paths.rows) and math.isfinite(paths.bound_eur):
+    if paths.best is None and math.isfinite(paths.bound_eur):
         paths = search.paths(WIDE, math.inf, 0.0, effort)
     progress.record(Solution.bounded(paths.bound_eur))
 
     if progress.best.status is Status.UNKNOWN:
-        cheapest = [search.online(rows) for rows in paths.rows[:1]]
+        cheapest = [search.online(rows) for rows in paths.targets[:1]]
         for online in chain(cheapest, cautious_commitments(problem, table, effort)):
             progress.record(progress.milp.dispatch(online, effort))
             if progress.best.plan:
@@ -96,26 +97,29 @@ def ramp_search(progress: Progress, effort: Effort) -> str | None:
 def _solve_among_paths(
     progress: Progress, search: RampSearch, paths: Paths, effort: Effort
 ) -> None:
-    """Solve the MILP among the patterns of the paths within a growing margin of the cheapest."""
-    margin_eur = _FIRST_MARGIN * paths.best_eur
+    """Solve the MILP among the patterns of the paths within a growing margin of the cheapest.
+
+    ``paths`` holds the cheapest that the ``search`` has found so far.
+    """
+    margin_eur = _FIRST_MARGIN * paths.cost_eur
     for _ in range(_PATH_LISTS):
-        if not len(paths.rows) or progress.best.settles(effort) or effort.left_s() <= 0:
+        if paths.best is None or progress.best.settles(effort) or effort.left_s() <= 0:
             return
         # A path that is within the gap of the incumbent need not be tried.
-        needed_eur = max(progress.best.cutoff_eur(effort) - paths.best_eur, 0.0)
+        needed_eur = max(progress.best.cutoff_eur(effort) - paths.cost_eur, 0.0)
         margin_eur = min(margin_eur, needed_eur)
         share = effort.part(SHORT_LIST_SHARE)
-        paths = search.paths(WIDE, paths.best_eur + margin_eur, margin_eur, share)
+        paths = search.paths(WIDE, paths.cost_eur + margin_eur, margin_eur, share)
         progress.record(Solution.bounded(paths.bound_eur))
         best = progress.best
-        if best.settles(effort) or not len(paths.rows):
+        if best.settles(effort) or paths.best is None:
             return
         starts = [best.plan.online] if best.plan else []
-        starts.append(search.online(paths.rows[0]))
+        starts.append(search.online(paths.best))
         listed = search.candidates(paths)
         progress.record(progress.milp.solve_among(listed, starts, share, best.bound_eur))
         # A longer list is no use once the search has had to drop part of this one.
-        if progress.best.plan and paths.beyond_eur < paths.best_eur + margin_eur / 2:
+        if progress.best.plan and paths.beyond_eur < paths.cost_eur + margin_eur / 2:
             return
         margin_eur *= _MARGIN_GROWTH
 
@@ -123,7 +127,7 @@ def _solve_among_paths(
 @uses_model
 def cap_multipliers(progress: Progress, effort: Effort) -> str:
     """Put Lagrange multipliers on an extension's caps, and branch on what they leave open."""
-    from fcuc_case.solving.caps.pricing import CapSearch
+    from fcuc_case.solving.caps.multipliers import CapSearch
     from fcuc_case.solving.caps.tallies import added_cost, caps_in
 
     milp = progress.milp

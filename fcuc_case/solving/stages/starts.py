@@ -6,10 +6,9 @@ from dataclasses import replace
 
 from fcuc_case.solving.lagrangian.method import first_schedule
 from fcuc_case.solving.outcome import Effort, Solution
-from fcuc_case.solving.patterns.improve import dispatched
-from fcuc_case.solving.patterns.support import pricing_refusal
+from fcuc_case.solving.patterns.commitment import dispatched
 from fcuc_case.solving.progress import Progress, uses_model
-from fcuc_case.solving.rules import search_refusal
+from fcuc_case.solving.rules import BY_PATTERNS, can_trace, search_refusal
 from fcuc_case.solving.stages.models import NO_TIME_TO_BUILD
 
 # A schedule with idle storage is only a start, so a wide gap will do.
@@ -55,7 +54,7 @@ def full_reserve(progress: Progress, effort: Effort) -> None:
         progress.record_relaxed(Solution.bounded(found.bound_eur))
     if found.plan:
         progress.warm_starts.append(found.plan.online)
-        if not pricing_refusal(problem):
+        if problem.rules <= BY_PATTERNS and can_trace(problem):
             progress.record_relaxed(dispatched(progress.bounds, found.plan.online))
 
 

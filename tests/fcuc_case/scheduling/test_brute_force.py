@@ -9,7 +9,7 @@ import pytest
 from fcuc_case.model.problem import Problem
 from fcuc_case.solving.patterns.dispatch import Costs, Estimates, dispatch
 from fcuc_case.solving.patterns.grid import whole_grid
-from fcuc_case.solving.patterns.search import Search
+from fcuc_case.solving.patterns.search import PathSearch
 from tests.fcuc_case.islands import day, random_island
 
 STEP_MW = 0.5
@@ -104,7 +104,7 @@ def test_dominance_never_drops_the_cheapest_path(seed):
             patterns += stride * histories.reshape(*shape, 6)
     expected = (total + costs[np.arange(6), patterns].sum(axis=-1)).min()
 
-    search = Search(problem, grid)
+    search = PathSearch(problem, grid)
     relaxed = search.relax(costs)
     wide, narrow = (search.best(costs, relaxed, width) for width in (512, 2))
     assert (wide.cost_eur, wide.bound_eur) == pytest.approx((expected, expected))

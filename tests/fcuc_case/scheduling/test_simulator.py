@@ -256,7 +256,7 @@ def test_ctrl_c_keeps_the_best_so_far_but_ends_a_batch(small, one_core, monkeypa
     def press(*_):
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(table.Table, "explore", press)
+    monkeypatch.setattr(table.DispatchTable, "explore", press)
     found = search(small)
     assert found.status == "interrupted"
     fc.save_schedule(found, tmp_path / "s.json")

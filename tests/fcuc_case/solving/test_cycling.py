@@ -17,7 +17,7 @@ from fcuc_case.solving.methods import solve
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.outcome import Effort
 from fcuc_case.solving.patterns.slopes import slopes
-from tests.fcuc_case.islands import real_world, state_tobit, tobit
+from tests.fcuc_case.islands import random_island, real_world, state_tobit, tobit
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
 
@@ -46,6 +46,8 @@ def preventive():
 def random_problem(seed):
     estimator = [lambda: None, tobit, state_tobit, planes, bumpy, preventive, tobit][seed % 7]()
     island = real_world(seed, cycling=seed % 5 > 0)
+    # A unit with no governor would send the day to the MILP.
+    island = replace(island, units=[replace(u, gain_pu=u.gain_pu or 20) for u in island.units])
     if seed % 3 == 0 or seed % 5 == 0:
         old = island.days[0]
         windy = replace(old, renewables_mw=[4 * mw for mw in old.renewables_mw])
@@ -85,6 +87,16 @@ def test_the_bound_and_the_schedule_enclose_the_optimum(seed):
     is_rough = problem.estimator is not None and problem.estimator.name == "bumpy"
     gap = check(problem)
     assert is_rough or gap < 0.005
+
+
+def test_a_plant_that_is_offline_has_no_outage_to_price():
+    """The estimator sheds even when nothing is lost, and the plant gives nothing in period 1."""
+    always = cl.TobitConstraint([1.0, -1.0], 30.0, feature_names=STATE[:2])
+    island = random_island(0)
+    old = island.days[0]
+    day = replace(old, largest_plant_mw=[0.0, *old.renewables_mw[1:]])
+    problem = Problem(replace(island, days=(day,)), day, fc.Estimator.from_model(always), 1e5, True)
+    assert check(problem) < 1e-4
 
 
 @pytest.mark.parametrize("case", ["I", "III"])

@@ -11,18 +11,18 @@ import fcuc_case as fc
 from fcuc_case.model.bounds import OutageBounds, outage_bounds
 from fcuc_case.model.definition import define, define_switching
 from fcuc_case.scheduling.day import Task
+from fcuc_case.solving.lagrangian.branching import bound_period
 from fcuc_case.solving.lagrangian.costing import BROKEN_EUR, new_work, pattern_costs
-from fcuc_case.solving.lagrangian.floors import prove_floor
-from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_prices
-from fcuc_case.solving.lagrangian.nodes import new_search
+from fcuc_case.solving.lagrangian.method import first_schedule, solve_by_relaxation
+from fcuc_case.solving.lagrangian.nodes import new_branching
 from fcuc_case.solving.lagrangian.periods import FREE, holds_estimator, periods_of
-from fcuc_case.solving.lagrangian.units import cheapest_runs, moves_of
+from fcuc_case.solving.lagrangian.units import cheapest_runs
 from fcuc_case.solving.milp.program import Compiled, Program
 from fcuc_case.solving.milp.repair import repaired
 from fcuc_case.solving.milp.solvers import Run, run_solver
 from fcuc_case.solving.outcome import Effort
-from fcuc_case.solving.patterns.support import keeps_relaxed_rules
-from fcuc_case.solving.rules import BY_PATTERNS
+from fcuc_case.solving.rules import BY_PATTERNS, keeps_relaxed_rules
+from fcuc_case.solving.switching import transitions_of
 from tests.fcuc_case.islands import day, random_island, tobit, unit
 
 
@@ -87,8 +87,8 @@ def test_a_floor_is_the_least_of_all_patterns(seed):
         pattern_costs(periods, np.full(len(every), t), every, costs, new_work(periods))
         least = np.where(costs < BROKEN_EUR, costs - every @ prices, np.inf).min()
         for nodes in (1, 5, 30, 20_000):
-            search = new_search(periods, nodes)
-            floor, _ = prove_floor(periods, t, status, prices, 1e-3, every[0].copy(), search)
+            search = new_branching(periods, nodes)
+            floor, _ = bound_period(periods, t, status, prices, 1e-3, every[0].copy(), search)
             assert floor <= least + 1e-6
         assert floor == pytest.approx(least, abs=2e-3)
 
@@ -105,8 +105,8 @@ def test_a_floor_is_that_of_the_model_of_its_period(seed):
     cost = program.matrix.cost.copy()
     cost[program.online[0]] -= prices[: problem.unit_count]
     expected = run_solver("highs", replace(program.matrix, cost=cost), Run(0.0, 60.0)).bound
-    search = new_search(periods, 1000)
-    floor, _ = prove_floor(periods, 2, status, prices, 1e-6, np.ones_like(status), search)
+    search = new_branching(periods, 1000)
+    floor, _ = bound_period(periods, 2, status, prices, 1e-6, np.ones_like(status), search)
     assert floor <= expected + 1e-3
     # Curtailing more than is needed takes headroom away, which the floor leaves out.
     if not (problem.may_curtail and "headroom_mw" in problem.estimator_reads):
@@ -124,7 +124,9 @@ def test_the_units_runs_are_those_of_the_switching_rows(seed):
     cost = compiled.matrix.cost.copy()
     cost[online] += prices[:, : problem.unit_count]
     expected = run_solver("highs", replace(compiled.matrix, cost=cost), Run(0.0, 60.0)).bound
-    assert cheapest_runs(moves_of(problem), status, prices).cost_eur == pytest.approx(expected)
+    assert cheapest_runs(transitions_of(problem), status, prices).cost_eur == pytest.approx(
+        expected
+    )
 
 
 def test_the_bound_and_the_schedule_enclose_the_optimum_closely():
@@ -137,11 +139,11 @@ def test_the_bound_and_the_schedule_enclose_the_optimum_closely():
         if first.plan is None:
             continue
         optimum = Program(define(problem)).solve(Effort(gap=1e-7)).objective_eur
-        best, floors = solve_by_prices(bounds, first.plan.online, Effort(gap=1e-3))
-        assert floors.bound_eur <= optimum * (1 + 1e-7)
+        best, dual = solve_by_relaxation(bounds, first.plan.online, Effort(gap=1e-3))
+        assert dual.bound_eur <= optimum * (1 + 1e-7)
         if keeps_relaxed_rules(problem, best):
             assert best.objective_eur == pytest.approx(optimum, rel=1e-3)
-            gaps.append(1 - floors.bound_eur / optimum)
+            gaps.append(1 - dual.bound_eur / optimum)
     assert len(gaps) >= 5
     assert np.median(gaps) < 0.005
 
@@ -155,8 +157,8 @@ def test_any_other_estimator_is_bounded_by_its_deficit(seed):
     problem = Task(island, "III", estimator, fc.Options()).problem
     assert not holds_estimator(problem)
     optimum = Program(define(problem)).solve(Effort(gap=1e-7))
-    _, floors = solve_by_prices(outage_bounds(problem), optimum.plan.online, Effort(gap=0.01))
-    assert 0.8 * optimum.objective_eur < floors.bound_eur <= optimum.objective_eur * (1 + 1e-7)
+    _, dual = solve_by_relaxation(outage_bounds(problem), optimum.plan.online, Effort(gap=0.01))
+    assert 0.8 * optimum.objective_eur < dual.bound_eur <= optimum.objective_eur * (1 + 1e-7)
 
 
 def test_a_start_that_comes_too_late_for_its_ramp_is_repaired():

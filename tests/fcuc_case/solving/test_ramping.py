@@ -12,7 +12,7 @@ from benchmarks.fleets import in_quarters, slow
 from fcuc_case.model.bounds import outage_bounds
 from fcuc_case.model.definition import define
 from fcuc_case.model.problem import Problem
-from fcuc_case.solving.caps.pricing import CapSearch
+from fcuc_case.solving.caps.multipliers import CapSearch
 from fcuc_case.solving.caps.tallies import Recorder, added_cost, caps_in
 from fcuc_case.solving.milp.program import Program
 from fcuc_case.solving.outcome import Effort, Solution
@@ -57,7 +57,9 @@ def check(problem):
     paths = search.paths(5000, math.inf, best.objective_eur - bound_eur + 0.01, EXACT)
     assert paths.beyond_eur > best.objective_eur
     taken = table.grid.patterns_of(best.plan.online)
-    assert any((table.grid.patterns_of(search.online(rows)) == taken).all() for rows in paths.rows)
+    assert any(
+        (table.grid.patterns_of(search.online(rows)) == taken).all() for rows in paths.targets
+    )
     return bound_eur - plain_eur
 
 
@@ -98,7 +100,7 @@ def test_a_cautious_commitment_has_a_dispatch_where_the_cheapest_has_none(island
     search = RampSearch(problem, table.grid, table.through_eur())
     paths = search.paths(200, math.inf, 0.0, EXACT)
     program = Program(define(problem))
-    assert program.complete(search.online(paths.rows[0]), EXACT) is None
+    assert program.complete(search.online(paths.best), EXACT) is None
     point = program.complete(next(cautious_commitments(problem, table, EXACT)), EXACT)
     assert paths.bound_eur < program.cost_eur(point) < 1.02 * paths.bound_eur
 

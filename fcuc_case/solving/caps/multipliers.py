@@ -1,9 +1,9 @@
-"""The prices on caps that bound the optimum best, and branching on what they leave open.
+"""Lagrangian relaxation of an extension's caps, and branching on the gap that it leaves.
 
-At any prices, the least of ``cost + price * (use - limit)`` is a bound, and it is the island's own
-problem with dearer units. Kelley's cutting planes find the prices that make it greatest. That bound
-is the cost of a blend of plans, so a branch forbids the blend: it tells apart how many like units
-the plans run in one period.
+At any multipliers, the least of ``cost + multipliers @ excess`` is a lower bound, and finding it is
+the island's own problem with dearer units. The cutting-plane method (Kelley, 1960) finds the
+multipliers that make it greatest. That bound is the cost of a convex blend of plans, so a branch
+forbids the blend: it tells apart how many identical units the plans run in one period.
 """
 
 from __future__ import annotations
@@ -27,9 +27,9 @@ from fcuc_case.solving.patterns.method import WIDTHS, PatternTable, deadline_of
 
 # One cap takes about ten searches, and each further one a few more.
 _MOST_SEARCHES = 30
-# No price is tried at which a cap's use would cost more than this many times the day.
+# No multiplier is tried at which a cap's limit would cost more than this many times the day.
 _DEAREST = 20.0
-# The prices are good enough once no others can add more than this share of the gap asked for.
+# The search for multipliers ends once others can add at most this share of the gap asked for.
 _GAP_SHARE = 0.2
 # A plan with less weight is no part of a blend.
 _LEAST_WEIGHT = 1e-6
@@ -46,7 +46,7 @@ class _Plan(NamedTuple):
 
 @dataclass(order=True)
 class Node:
-    """Limits on the counts by period and group, and what the best prices within them gave."""
+    """Limits on the counts by period and group, and the best bound and blend within them."""
 
     bound_eur: float
     least: Ints = field(compare=False)
@@ -55,10 +55,26 @@ class Node:
 
 
 class CapSearch:
-    """A search at prices on some caps, with a cost of the same form added to the island's own.
+    """The pattern search at the best multipliers on some caps.
 
-    ``table`` is the search over all schedules at the best prices, whose costs include ``added``.
-    There is none if the time ran out first.
+    Parameters
+    ----------
+    bounds
+        The island's own problem, and its outages.
+    cost
+        What the extension adds to the objective.
+    caps
+        Each cap's excess, as `caps_in` gives it.
+    effort
+        For finding the multipliers of the root node.
+
+    Attributes
+    ----------
+    root : Node
+        Its bound holds for the extended model.
+    table, added
+        The patterns' costs at those multipliers, and what they include beyond the island's own.
+        There is no table if the time ran out first.
     """
 
     def __init__(
@@ -72,9 +88,9 @@ class CapSearch:
         none = np.zeros((bounds.problem.shape[0], len(self.groups)), dtype=np.int64)
         sizes = [len(group) for group in self.groups]
         self.root = Node(-np.inf, none, np.tile(sizes, (len(none), 1)))
-        self.prices = np.zeros(len(caps))
-        self.prices = self._price(self.root, np.inf, effort)
-        self.added = self._added(self.prices)
+        self.multipliers = np.zeros(len(caps))
+        self.multipliers = self._raise_bound(self.root, np.inf, effort)
+        self.added = self._added(self.multipliers)
         self.table = self._table(self.root, self.added, effort.lasting(np.inf))
 
     def starts(self) -> list[Bools]:
@@ -95,28 +111,28 @@ class CapSearch:
             heapq.heappop(nodes)
             for child in children:
                 cutoff_eur = known.objective_eur * (1 - effort.gap)
-                self._price(child, cutoff_eur, effort)
+                self._raise_bound(child, cutoff_eur, effort)
                 heapq.heappush(nodes, child)
                 for plan in child.blend if child.bound_eur < cutoff_eur else ():
                     known = known.joined(dispatch(plan.online))
             known = effort.report(known.joined(Solution.bounded(nodes[0].bound_eur)))
         return known
 
-    def _price(self, node: Node, cutoff_eur: float, effort: Effort) -> Floats:
-        """Raise a node's bound, and find its blend; return the best prices."""
+    def _raise_bound(self, node: Node, cutoff_eur: float, effort: Effort) -> Floats:
+        """Raise a node's bound, and find its blend; return the best multipliers."""
         plans = [
             p for p in self.plans if np.all((node.least <= p.counts) & (p.counts <= node.most))
         ]
-        prices = best_prices = self.prices
+        multipliers = best_multipliers = self.multipliers
         for _ in range(_MOST_SEARCHES):
-            added = self._added(prices)
+            added = self._added(multipliers)
             table = self._table(node, added, effort)
             if table is None:
                 break
             found = table.solve(effort.subproblem(), WIDTHS[:2])
             if found.bound_eur + added.constant > node.bound_eur:
                 node.bound_eur = found.bound_eur + added.constant
-                best_prices = prices
+                best_multipliers = multipliers
             if found.plan is None:
                 break
             online = found.plan.online
@@ -124,24 +140,24 @@ class CapSearch:
             plan = _Plan(
                 online=online,
                 counts=np.column_stack([online[:, group].sum(axis=1) for group in self.groups]),
-                cost_eur=found.objective_eur + added.constant - float(prices @ excess),
+                cost_eur=found.objective_eur + added.constant - float(multipliers @ excess),
                 excess=excess,
             )
             plans.append(plan)
             self.plans.append(plan)
-            following = _next_prices(plans, _DEAREST * abs(self.plans[0].cost_eur))
+            following = _next_multipliers(plans, _DEAREST * abs(self.plans[0].cost_eur))
             if following is None:
                 break
-            prices, promised_eur, node.blend = following
+            multipliers, promised_eur, node.blend = following
             enough_eur = max(_GAP_SHARE * effort.gap, 1e-7) * abs(promised_eur)
             if node.bound_eur >= min(promised_eur - enough_eur, cutoff_eur) or effort.left_s() <= 0:
                 break
-        return best_prices
+        return best_multipliers
 
-    def _added(self, prices: Floats) -> Tally:
+    def _added(self, multipliers: Floats) -> Tally:
         added = self.cost
-        for cap, price in zip(self.caps, prices, strict=True):
-            added = added.plus(cap, price)
+        for cap, multiplier in zip(self.caps, multipliers, strict=True):
+            added = added.plus(cap, multiplier)
         return added
 
     def _table(self, node: Node, added: Tally, effort: Effort) -> PatternTable | None:
@@ -153,7 +169,7 @@ class CapSearch:
         if table is None:
             return None
         for t, g in np.argwhere((node.least > self.root.least) | (node.most < self.root.most)):
-            # Prices may tell like units apart, and then these are several of the grid's groups.
+            # Multipliers may tell identical units apart, into several of the grid's groups.
             own = np.isin(grid.leaders, self.groups[g])
             count = grid.counts(np.arange(grid.size))[:, own].sum(axis=1)
             table.lower_eur[t, (count < node.least[t, g]) | (count > node.most[t, g])] = np.inf
@@ -178,8 +194,13 @@ def _children(node: Node) -> list[Node]:
     return [fewer, more]
 
 
-def _next_prices(plans: list[_Plan], most_eur: float) -> tuple[Floats, float, list[_Plan]] | None:
-    """Maximise the least of ``cost + prices @ excess`` over some plans; also say which blend."""
+def _next_multipliers(
+    plans: list[_Plan], most_eur: float
+) -> tuple[Floats, float, list[_Plan]] | None:
+    """Maximise the least of ``cost + multipliers @ excess`` over some plans.
+
+    Returns the multipliers, that value, and the plans that the dual solution blends.
+    """
     rows = [[1.0, *-plan.excess] for plan in plans]
     costs_eur = [plan.cost_eur for plan in plans]
     caps = len(plans[0].excess)

@@ -16,7 +16,7 @@ from rich.text import Text
 
 import fcuc_case as fc
 from fcuc_case.reporting import findings, tables
-from fcuc_case.reporting.words import Findings, findings_in_currency, in_currency
+from fcuc_case.reporting.words import Findings, findings_in_currency, in_currency, scale_of
 from fcuc_case.studies.batch import summary_table
 from fcuc_case.studies.comparison import held_out_scores
 
@@ -33,7 +33,8 @@ def show_study(result: fc.Study, page: Path, as_json: bool) -> None:
             conditions=conditions,
             report=page,
         )
-    return _show(result.island, [tables.cases(result.table)], findings.of_study(result), page)
+    cases = tables.cases(result.table, scale_of(result.island))
+    return _show(result.island, [cases], findings.of_study(result), page)
 
 
 def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> None:
@@ -49,10 +50,13 @@ def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> Non
         return _json(result.island, **figures, **lists, warnings=result.warnings)
     summary = summary_table([result])
     how = f"{result.day.name}, by {result.method} in {result.solve_seconds:.2f} s; audit passed."
+    scale = scale_of(result.island)
     if result.max_ufls_mw is not None:
-        how += f" It keeps within a cap of {result.max_ufls_mw:,.2f} MW of simulated UFLS."
-    said = [("Solved", how), *findings.of_solves(summary)]
-    return _show(result.island, [tables.dispatch(result), tables.cases(summary)], said, saved)
+        cap = f"{result.max_ufls_mw * scale.per_mw:,.2f} {scale.unit}"
+        how += f" It keeps within a cap of {cap} of simulated UFLS."
+    said = [("Solved", how), *findings.of_misses([result]), *findings.of_solves(summary)]
+    shown = [tables.dispatch(result), tables.cases(summary, scale)]
+    return _show(result.island, shown, said, saved)
 
 
 def show_dataset(result: fc.Dataset, saved: Path, as_json: bool) -> None:
@@ -71,8 +75,9 @@ def show_estimator(result: fc.Estimator, data: fc.Dataset, saved: Path, as_json:
             data.island, estimator=result.name, features=result.features, **scores, file=saved
         )
     table = pd.DataFrame([scores]).assign(estimator=result.name)
-    shown = tables.shown(table, "estimator test_mae_mw test_misclassified")
-    return _show(data.island, [shown], [("Fit", findings.estimator_in_words(result))], saved)
+    scale = scale_of(data.island)
+    shown = tables.shown(table, "estimator test_mae_mw test_misclassified", scale)
+    return _show(data.island, [shown], [("Fit", findings.estimator_in_words(result, scale))], saved)
 
 
 def show_simulation(result: fc.Simulation, page: Path, as_json: bool) -> None:
@@ -141,7 +146,8 @@ def _json(island: fc.Island, /, **fields: Any) -> None:
 
     def plain(value: Any) -> Any:
         if isinstance(value, pd.DataFrame):
-            return value.astype(object).where(value.notna(), None).to_dict("records")
+            is_known = value.notna() & (value != math.inf)  # the RoCoF of an island that is lost
+            return value.astype(object).where(is_known, None).to_dict("records")
         return value.tolist() if hasattr(value, "tolist") else str(value)
 
     for repair in findings.repairs(island):

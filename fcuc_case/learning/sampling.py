@@ -27,6 +27,10 @@ _LEVEL_STRIDE = 5
 _ROUNDING_MW = 1e-6
 
 
+class NoPointsError(InputError):
+    """An island on which no operating point keeps the rules."""
+
+
 def demand_range_mw(island: Island) -> tuple[float, float]:
     """Return the span of the thermal output: the net demand, widened by 5% and by the batteries."""
     net_mw = np.concatenate([np.subtract(d.demand_mw, d.renewables_mw) for d in island.days])
@@ -84,7 +88,7 @@ def cheapest_points(
         points = join_points(island, local.map(_sample, tasks, title, threads=True))
     points = points[np.flatnonzero(_is_feasible(island, points, shortfall))]
     if not len(points):
-        raise InputError(
+        raise NoPointsError(
             f"No operating point from {low_mw:.1f} to {high_mw:.1f} MW keeps the RoCoF limit and "
             "holds enough reserve. `fcuc schedule --case I --estimator paper` names the cause by "
             "hour."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,13 @@ from fcuc_case.learning.dataset import Dataset
 from fcuc_case.learning.estimator import Estimator
 from fcuc_case.learning.features import ROCOF
 from fcuc_case.learning.planes import CROWDING
+from fcuc_case.reporting.security import of_simulations as of_simulations
 from fcuc_case.reporting.verdict import of_advice
-from fcuc_case.reporting.words import (
-    Findings,
-    against,
-    borrows_relays,
-    governor_limits,
-    whose_relays,
-)
+from fcuc_case.reporting.words import IN_MW, USELESS_GAP, Findings, Scale, against, scale_of
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.studies.comparison import Comparison
 from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.main import Study
-from fcuc_case.studies.outages import Simulation
 from fcuc_case.studies.prices import Sweep
 from fcuc_case.system.island import Island
 
@@ -35,8 +29,10 @@ SUMS = (
     "cost plus the simulated UFLS at its price and chance."
 )
 _MOST_FAILURES = 10
-# A schedule sits on the limit, to within a solver's tolerance.
-_ROCOF_SLACK = 1.001
+# An estimate that is off by this share of the simulated total no longer guides a schedule.
+_LARGE_MISS = 0.5
+# Under this share of a day's demand, summed by period, a miss is too small to matter.
+_NEGLIGIBLE = 0.001
 _UNPROVEN = {
     "time limit": ("Stopped early", "hit the time limit"),
     "interrupted": ("Interrupted", "were stopped by Ctrl-C"),
@@ -74,81 +70,61 @@ def of_study(study: Study) -> Findings:
         return [("No recommendation", study.no_advice), *of_cases(study)]
     shown = {"the recommended schedule": study.advice.simulation}
     shown |= {"I": study.simulations["I"]} if "I" in study.simulations else {}
-    return [*of_advice(study.advice), *of_simulations(shown), *of_solves(study.table)]
+    misses = of_misses([study.schedules["III"]] if "III" in study.schedules else [])
+    return [*of_advice(study.advice), *of_simulations(shown), *misses, *of_solves(study.table)]
 
 
 def of_cases(study: Study) -> Findings:
-    """Say the same of the paper's Case III, or else of the next case that has a schedule."""
-    label: str = next(case for case in ("III", "II", "I") if case in study.schedules)
+    """Say the same of the paper's Case III, or else of the next case that the relays hold."""
+    found = [case for case in ("III", "II", "I") if case in study.schedules]
+    held = [case for case in found if not study.simulations[case].table["violations"].any()]
+    label = (held or found)[0]
+    power = scale_of(study.island).power
     chosen = study.schedules[label]
     base = study.schedules.get("I") if label != "I" else None
     saving = f"On {chosen.day.name}, Case {label} costs {chosen.operation_cost_eur:,.0f} EUR to run"
-    shedding = f"Over all its outages it needs {chosen.simulated_ufls_mw:,.1f} MW of simulated UFLS"
+    shedding = f"Over all its outages it needs {power(chosen.simulated_ufls_mw)} of simulated UFLS"
     if base:
         saving += (
             f": {against(chosen.operation_cost_eur, base.operation_cost_eur)} the schedule with "
             "full reserve (Case I). With the simulated shedding priced in, it costs "
             f"{against(chosen.realised_cost_eur, base.realised_cost_eur)} Case I"
         )
-        shedding += f", against {base.simulated_ufls_mw:,.1f} MW in Case I"
+        shedding += f", against {power(base.simulated_ufls_mw)} in Case I"
     if not study.estimator.preventive:
-        shedding += (
-            f". The estimator {chosen.estimator} expected {chosen.estimated_ufls_mw:,.1f} MW"
-        )
+        shedding += f". The estimator {chosen.estimator} expected {power(chosen.estimated_ufls_mw)}"
     shown = {k: study.simulations[k] for k in dict.fromkeys([label, "I"]) if k in study.simulations}
     return [
         (f"Case {label}", f"{saving}. {shedding}."),
         *of_simulations(shown),
+        *of_misses([chosen]),
         *(of_comparison(study.comparison)[:1] if study.comparison else []),
         *of_solves(study.table),
     ]
 
 
-def of_simulations(simulations: Mapping[str, Simulation]) -> Findings:
-    """Say whether the first schedule is secure, and how the others fare with the relays."""
-    (label, first), *others = simulations.items()
-    settings = first.schedule.island.settings
-    if first.outages.empty:
-        return [("Security", "No unit runs, so there is no outage.")]
-    optimal = first.table.loc["optimal"]
-    relays = first.table.loc["relays"]
-    too_steep = _too_steep(first)
-    if optimal.violations or too_steep:
-        verdict = "Not secure"
-    elif relays.violations:
-        verdict = "Secure only with optimal shedding"
-    else:
-        verdict = "Secure with borrowed relays" if borrows_relays(first.island) else "Secure"
-    subject = label if label.startswith("the ") else f"Case {label}"
+def of_misses(schedules: Iterable[Schedule]) -> Findings:
+    """Warn where the estimates that some schedules rest on are far from the simulated total."""
+    resting = [one for one in schedules if one.case in ("II", "III")]
+    estimated_mw = sum(one.estimated_ufls_mw for one in resting)
+    simulated_mw = sum(one.simulated_ufls_mw for one in resting)
+    negligible_mw = _NEGLIGIBLE * sum(sum(one.day.demand_mw) for one in resting)
+    if abs(estimated_mw - simulated_mw) <= max(_LARGE_MISS * simulated_mw, negligible_mw):
+        return []
+    first = resting[0]
+    power = scale_of(first.island).power
     text = (
-        f"{verdict}. Of the {optimal.outages:.0f} outages of {subject}, "
-        f"{optimal.violations:.0f} break the frequency criterion (above {settings.floor_hz:g} Hz, "
-        f"and under {settings.threshold_hz:g} Hz for {settings.threshold_time_s:g} s at most) with "
-        f"optimal shedding, and {relays.violations:.0f} with {whose_relays(first.island)}. "
-        f"These shed {relays.shed_mw:,.1f} MW in all and let the frequency fall to "
-        f"{relays.lowest_nadir_hz:.2f} Hz."
+        f"In Case {first.case}, the estimator {first.estimator} expected {power(estimated_mw)} of "
+        f"UFLS, and the simulator finds {power(simulated_mw)}. That misses by more than half, so "
+        "trust the simulated figures, or schedule with --estimator simulator."
     )
-    if too_steep:
-        text += (
-            f" The RoCoF is over its limit of {settings.rocof_limit_hz_s:g} Hz/s in {too_steep}."
-        )
-    for name, other in others:
-        row = other.table.loc["relays"]
-        text += f" In Case {name}, {row.violations:.0f} break it and {row.shed_mw:,.1f} MW is shed."
-    if borrows_relays(first.island):
-        text += " Give the island's own stages with --scheme."
-    return [("Security", f"{text} {governor_limits(first.island)}")]
-
-
-def _too_steep(simulation: Simulation) -> int:
-    """Count the outages past the RoCoF limit, which only the plain case allows."""
-    rocof_hz_s = simulation.outages.query("shedding == 'optimal'")["rocof_hz_s"]
-    return int((rocof_hz_s > _ROCOF_SLACK * simulation.island.settings.rocof_limit_hz_s).sum())
+    return [("Poor estimate", text)]
 
 
 def of_seasons(seasons: Seasons) -> Findings:
     """Sum up the saving and the shedding over the days that Case I and another case both solve."""
     table = seasons.table.set_index(["case", "day"])
+    power = scale_of(seasons.island).power
     found = []
     cases = list(dict.fromkeys(seasons.table["case"]))
     for case in cases if "I" in cases else []:
@@ -160,12 +136,15 @@ def of_seasons(seasons: Seasons) -> Findings:
             text = (
                 f"Over {len(both)} days it costs, a day, {against(cost.mean(), base.mean())} Case "
                 f"I to run, and is cheaper on {(cost < base - 0.005).sum()} of them. It needs "
-                f"{both['simulated_ufls_mw'].mean():,.1f} MW of simulated UFLS a day, against "
-                f"{both['simulated_ufls_mw_i'].mean():,.1f} MW."
+                f"{power(both['simulated_ufls_mw'].mean())} of simulated UFLS a day, against "
+                f"{power(both['simulated_ufls_mw_i'].mean())}."
             )
             found.append((f"Case {case}", text))
     count = f"{len(seasons.schedules)} of {len(table)} schedules were found."
-    return [*(found or [("Days", count)]), *of_solves(seasons.table)]
+    found = found or [("Days", count)]
+    for case in cases:
+        found += of_misses(one for one in seasons.schedules.values() if one.case == case)
+    return [*found, *of_solves(seasons.table)]
 
 
 def of_sweep(sweep: Sweep) -> Findings:
@@ -230,8 +209,10 @@ def of_solves(table: pd.DataFrame) -> Findings:
     found = []
     for status, (topic, how) in _UNPROVEN.items():
         if len(gaps := table.loc[table["status"] == status, "gap"]):
-            text = f"{len(gaps)} of {len(table)} solves {how}, with gaps of up to {gaps.max():.2%}."
-            found.append((topic, text))
+            bounds = f"with gaps of up to {gaps.max():.2%}"
+            if gaps.max() >= USELESS_GAP:
+                bounds = f"{(gaps >= USELESS_GAP).sum()} of them with no useful lower bound"
+            found.append((topic, f"{len(gaps)} of {len(table)} solves {how}, {bounds}."))
     failed = table[table["objective_eur"].isna()]
     for _, rows in failed.groupby(["case", "estimator"], sort=False):
         first = rows.iloc[0]
@@ -256,7 +237,7 @@ def dataset_in_words(dataset: Dataset) -> str:
     )
 
 
-def estimator_in_words(estimator: Estimator) -> str:
+def estimator_in_words(estimator: Estimator, scale: Scale = IN_MW) -> str:
     """Give equation (5) if the estimator has that form, and else its features."""
     tobit = estimator.constraint
     if estimator.features == ROCOF and isinstance(tobit, cl.TobitConstraint):
@@ -265,10 +246,11 @@ def estimator_in_words(estimator: Estimator) -> str:
         if slope > 0:
             return (
                 f"The estimator {estimator.name} expects no shedding up to a RoCoF of a = "
-                f"{-intercept / slope:.3f} Hz/s, and b = {slope:.3f} MW for each Hz/s above it."
+                f"{-intercept / slope:.3f} Hz/s, and b = {slope * scale.per_mw:.3f} {scale.unit} "
+                "for each Hz/s above it."
             )
     return f"The estimator {estimator.name} reads {', '.join(estimator.features)}."
 
 
 def _mw(schedule: Schedule) -> str:
-    return f"{schedule.simulated_ufls_mw:,.1f} MW"
+    return scale_of(schedule.island).power(schedule.simulated_ufls_mw)

@@ -67,7 +67,7 @@ def scores(comparison: Comparison) -> Figure:
         else str(name)
         for name, row in table.iterrows()
     ]
-    label_ticks(left.yaxis, names)
+    label_ticks(left.yaxis, names, shorten=False)
     left.set_ylim(len(table) - 0.4, -0.6)
     figure.legend(loc="outside upper center", ncols=2)
     return figure
@@ -88,6 +88,9 @@ def errors(comparison: Comparison) -> Figure:
         axes.set_title(str(name))
     for axes in grid[len(groups) :]:
         axes.set_visible(False)
-    figure.supxlabel("Simulated UFLS (MW)", fontsize=10)
-    figure.supylabel("Estimated UFLS (MW)", fontsize=10)
+    for axes in grid[::columns]:
+        axes.set_ylabel("Estimated UFLS (MW)")
+    for axes in grid[len(groups) - columns : len(groups)]:
+        axes.set_xlabel("Simulated UFLS (MW)")
+        axes.tick_params(labelbottom=True)
     return figure

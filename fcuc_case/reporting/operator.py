@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fcuc_case.reporting.words import IN_MW, scale_of
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.system.island import UnitState
 
@@ -27,7 +28,7 @@ def operator_table(schedule: Schedule) -> pd.DataFrame:
         _switches(schedule),
         _worst_outages(schedule),
     ]
-    return pd.concat(parts, axis=1).round(3)
+    return pd.concat(parts, axis=1).round(3 if scale_of(schedule.island) == IN_MW else 6)
 
 
 def _switches(schedule: Schedule) -> pd.DataFrame:

@@ -11,14 +11,15 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from fcuc_case.learning.estimator import digest
 from fcuc_case.reporting.findings import notices
-from fcuc_case.reporting.style import render
-from fcuc_case.reporting.words import Findings, findings_in_currency, in_currency
+from fcuc_case.reporting.style import can_draw, render, short_names
+from fcuc_case.reporting.words import Findings, Scale, findings_in_currency, in_currency, scale_of
 from fcuc_case.storage.tables import table_to_csv
-from fcuc_case.system.island import Island
+from fcuc_case.system.island import Island, asset_names
 
 _PACKAGES = "cl-toolkit numpy scipy pandas scikit-learn numba pyomo highspy gurobipy pyscipopt"
 
@@ -37,6 +38,11 @@ class Page:
 
     def __post_init__(self) -> None:
         self.answer = findings_in_currency(self.answer, self.island)
+
+    @property
+    def scale(self) -> Scale:
+        """The unit of the page's powers. Figures are drawn in MW, and relabelled here."""
+        return scale_of(self.island)
 
     def heading(self, text: str) -> None:
         """Start a section."""
@@ -62,13 +68,32 @@ class Page:
         def labelled() -> Figure:
             figure = draw()
             for axes in figure.axes:
-                for label in (axes.xaxis.label, axes.yaxis.label):
-                    label.set_text(in_currency(label.get_text(), self.island))
+                self._relabel(axes.xaxis)
+                self._relabel(axes.yaxis)
             return figure
 
         png = self.files[f"figures/{name}.png"] = render(labelled)
-        caption = in_currency(caption, self.island)
+        caption = self.scale.label(in_currency(caption, self.island))
         self.blocks.append(("figure", (base64.b64encode(png).decode(), caption)))
+
+    def _relabel(self, axis: Axis) -> None:
+        """Show an axis of money or power in the island's own units."""
+        text = in_currency(axis.get_label_text(), self.island)
+        axis.label.set_text(self.scale.label(text))
+        if self.scale.label(text) != text:
+            axis.set_major_formatter(lambda mw, _: f"{mw * self.scale.per_mw:z,.10g}")
+
+    def explain_names(self) -> None:
+        """Add the key to the names that figures cannot show whole, if there are any."""
+        names = asset_names(self.island)
+        labels = short_names(names)
+        if key := [f"{labels[name]} is {name}" for name in names if labels[name] != name]:
+            self.text(f"In the figures, {'; '.join(key)}.")
+        if not all(map(can_draw, names)):
+            self.warnings.append(
+                "No installed font has the letters of some names, so the figures number those "
+                "units. To have them drawn, install a font such as Noto Sans CJK."
+            )
 
     def csv(self, name: str, table: pd.DataFrame, *, index: bool = False) -> None:
         """Save a table as a file."""

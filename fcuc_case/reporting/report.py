@@ -63,8 +63,9 @@ def _page(result: object) -> tuple[str, Page]:
     if isinstance(result, Simulation):
         schedule = result.schedule
         one = {schedule.case: result}
-        page = Page(f"Outages of {schedule.day.name}", result.island, findings.of_simulations(one))
-        page.table(tables.cases(summary_table([schedule])))
+        answer = [*findings.of_simulations(one), *findings.of_misses([schedule])]
+        page = Page(f"Outages of {schedule.day.name}", result.island, answer)
+        page.table(tables.cases(summary_table([schedule]), page.scale))
         sections.add_simulations(page, one, "simulation")
         return "simulation.html", page
     if isinstance(result, Comparison):

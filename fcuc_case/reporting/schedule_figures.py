@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -25,13 +25,18 @@ from fcuc_case.studies.advice import Advice
 from fcuc_case.studies.days import Seasons
 from fcuc_case.studies.outages import Simulation
 from fcuc_case.studies.prices import Sweep
+from fcuc_case.system.island import asset_names
 
 Schedules = Mapping[str, Schedule]
+
+# The width of an average letter in a label.
+_LETTER_IN = 0.08
 
 
 def commitment(schedules: Schedules) -> Figure:
     """Figure 3: which units run, in each case."""
-    names = next(iter(schedules.values())).island.names
+    first = next(iter(schedules.values()))
+    names = _labels(first, first.island.names)
     height = 0.5 + len(schedules) * (0.45 + 0.16 * min(len(names), 40))
     figure, grid = panels(height, len(schedules), sharex=True)
     for axes, (label, schedule) in zip(grid, schedules.items(), strict=True):
@@ -66,7 +71,7 @@ def dispatch(schedules: Schedules) -> Figure:
         axes.set(ylabel="Power (MW)", xlim=(0, edges[-1]))
         axes.set_title(f"Case {label}" if label == schedule.case else label, loc="left")
     grid[-1].set_xlabel("Time (h)")
-    labels = [*names, "Renewables", "Demand"]
+    labels = [*_labels(first, names), "Renewables", "Demand"]
     columns = int(np.clip(80 // (max(map(len, labels)) + 4), 1, 7))
     figure.set_figheight(figure.get_figheight() + 0.2 * len(labels) / columns)
     figure.legend([*areas, line], labels, loc="outside lower center", ncols=columns, fontsize=9)
@@ -79,10 +84,13 @@ def cost_against_shedding(advice: Advice, others: Schedules) -> Figure:
     shed_mw = [schedule.simulated_ufls_mw for schedule in advice.curve]
     cost_eur = [schedule.operation_cost_eur for schedule in advice.curve]
     axes.plot(shed_mw, cost_eur, ".-", color=GREEN, label="Searched at several prices")
-    marks = [(f"Case {label}", one, CASE_COLOURS[one.case], "s") for label, one in others.items()]
-    for label, one, colour, marker in [*marks, ("Recommended", advice.schedule, RED, "*")]:
+    for label, one in others.items():
         point = one.simulated_ufls_mw, one.operation_cost_eur
-        axes.plot(*point, marker, color=colour, ms=14 if marker == "*" else 8, label=label)
+        axes.plot(*point, "s", color=CASE_COLOURS[one.case], ms=8, label=f"Case {label}")
+    # It may have been searched for the relays, and all marks must count the same shedding.
+    shedding = advice.curve[0].island.settings.shedding
+    point = advice.simulation.table.loc[shedding, "shed_mw"], advice.schedule.operation_cost_eur
+    axes.plot(*point, "*", color=RED, ms=14, label="Recommended")
     axes.set(xlabel="Simulated UFLS over all outages (MW)", ylabel="Operation cost (EUR)")
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.grid()
@@ -101,8 +109,11 @@ def reserve(schedules: Schedules, period: int) -> Figure:
         axes.bar(x, headroom, 0.25, color=BLUE, label="Reserve left")
         axes.bar(x, rows["estimated_ufls_mw"], 0.25, headroom, color=ORANGE, label="Estimated UFLS")
         axes.bar(x + 0.27, rows["simulated_ufls_mw"], 0.25, color=RED, label="Simulated UFLS")
-        crowded = sum(map(len, rows["unit"])) > 70
-        label_ticks(axes.xaxis, list(rows["unit"]), rotation=90 if crowded else 0)
+        labels = _labels(schedule, rows["unit"])
+        longest = max(map(len, labels), default=0)
+        is_crowded = longest * len(labels) > 70
+        label_ticks(axes.xaxis, labels, rotation=90 if is_crowded else 0)
+        figure.set_figheight(figure.get_figheight() + is_crowded * _LETTER_IN * longest)
         axes.set_ylabel("Power (MW)")
         axes.set_title(f"Case {label}", loc="left")
         axes.use_sticky_edges = False
@@ -172,6 +183,7 @@ def frequency(simulations: Mapping[str, Simulation]) -> Figure:
                 axes.plot(times, traces, color=colour, alpha=alpha, lw=0.6)
             axes.axhline(settings.threshold_hz, color=GREY, ls="--", lw=0.8)
             axes.axhline(settings.floor_hz, color="black", ls="--", lw=0.8)
+            axes.axhline(settings.ceiling_hz, color="black", ls=":", lw=0.8)
             how = "optimal shedding" if shedding == "optimal" else shedding
             axes.set_title(f"Case {label}: {how}", loc="left")
             axes.set_xlim(0, times[-1])
@@ -179,6 +191,12 @@ def frequency(simulations: Mapping[str, Simulation]) -> Figure:
     for axes in grid[-2:]:
         axes.set_xlabel("Time after the outage (s)")
     return figure
+
+
+def _labels(schedule: Schedule, names: Iterable[str]) -> list[str]:
+    """Label some assets as every figure of the island does."""
+    labels = style.short_names(asset_names(schedule.island))
+    return [labels[name] for name in names]
 
 
 def _edges_h(schedule: Schedule) -> np.ndarray:

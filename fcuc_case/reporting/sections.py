@@ -42,7 +42,7 @@ def add_study(page: Page, study: Study) -> None:
         "load shedding (UFLS) that an outage is estimated to need as reserve. Case III also pays "
         "for that shedding."
     )
-    page.table(tables.cases(study.table))
+    page.table(tables.cases(study.table, page.scale))
     page.text(findings.SUMS)
     page.findings(findings.of_cases(study))
     page.csv("cases", study.table)
@@ -69,6 +69,7 @@ def _add_advice(page: Page, advice: Advice, cases: Mapping[str, Schedule]) -> No
     schedule = advice.schedule
     page.heading("The recommended schedule")
     caption = "Each output (MW) over time (h), stacked up to the demand."
+    page.explain_names()
     page.figure(
         "recommended", caption, lambda: schedule_figures.dispatch({"Recommended": schedule})
     )
@@ -154,7 +155,7 @@ def add_simulations(page: Page, simulations: Mapping[str, Simulation], stem: str
     caption = (
         "Figure 7. The frequency (Hz) over time (s) after the loss of each running unit in each "
         f"period. Dashed lines mark {settings.threshold_hz:g} and {settings.floor_hz:g} Hz; red "
-        "traces break the criterion."
+        f"traces break the criterion. The dotted line is the ceiling, {settings.ceiling_hz:g} Hz."
     )
     drawn = {label: s for label, s in simulations.items() if label == s.schedule.case}
     name = "7-frequency" if stem == "case" else f"7-frequency-{stem}"
@@ -197,7 +198,8 @@ def add_comparison(page: Page, comparison: Comparison) -> None:
 
 def _add_learning(page: Page, dataset: Dataset, estimator: Estimator) -> None:
     page.heading("The data and the estimator")
-    page.text(f"{findings.dataset_in_words(dataset)} {findings.estimator_in_words(estimator)}")
+    page.text(findings.dataset_in_words(dataset))
+    page.text(findings.estimator_in_words(estimator, page.scale))
     if (dataset.clustering_error > 1e-9).any():
         caption = (
             "Figure 1. The clustering error (MW²) against the number of clusters, which stops "
@@ -223,6 +225,7 @@ def _add_schedules(page: Page, cases: Mapping[str, Schedule]) -> None:
     peak = int(np.argmax(np.subtract(day.demand_mw, day.renewables_mw))) + 1
     page.heading(f"The schedules of {day.name}")
     page.table(tables.units(cases))
+    page.explain_names()
     caption = "Figure 3. The commitment: a coloured cell is a unit that runs at that time (h)."
     page.figure("3-commitment", caption, lambda: schedule_figures.commitment(cases))
     caption = "The dispatch: each unit's output (MW) over time (h), stacked up to the demand."

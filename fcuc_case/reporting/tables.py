@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from fcuc_case.reporting.operator import operator_table
+from fcuc_case.reporting.words import IN_MW, USELESS_GAP, Scale, scale_of
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.studies.advice import Advice
 from fcuc_case.studies.comparison import Comparison
@@ -50,6 +51,7 @@ _COLUMNS = {
     "outages": ("Outages", "d"),
     "shed_mw": ("Load shed (MW)", ",.2f"),
     "lowest_nadir_hz": ("Lowest nadir (Hz)", ".2f"),
+    "highest_peak_hz": ("Highest peak (Hz)", ".2f"),
     "under_threshold": ("Drops under threshold", "d"),
     "longest_under_s": ("Longest under (s)", ".2f"),
     "violations": ("Violations", "d"),
@@ -68,25 +70,35 @@ _COLUMNS = {
 }
 
 
-def shown(table: pd.DataFrame, columns: str) -> pd.DataFrame:
+def shown(table: pd.DataFrame, columns: str, scale: Scale = IN_MW) -> pd.DataFrame:
     """Format some columns under their headings, with a dash where there is no value."""
-    return pd.DataFrame(
-        {
-            heading: ["-" if pd.isna(value) else format(value, form) for value in table[name]]
-            for name in columns.split()
-            for heading, form in [_COLUMNS[name]]
-        }
-    )
+    cells = {}
+    for name in columns.split():
+        heading, form = _COLUMNS[name]
+        values = table[name] if scale.label(heading) == heading else table[name] * scale.per_mw
+        cells[scale.label(heading)] = ["-" if pd.isna(v) else format(v, form) for v in values]
+    return pd.DataFrame(cells)
 
 
-def cases(table: pd.DataFrame) -> pd.DataFrame:
+def _quantities(table: pd.DataFrame, scale: Scale) -> pd.DataFrame:
+    """Format a table whose numbers are all powers or energies, under headings that say which."""
+
+    def cell(value: str | float) -> str:
+        if isinstance(value, str):
+            return value
+        return "-" if pd.isna(value) else f"{value * scale.per_mw:z.2f}"
+
+    return table.map(cell).rename(columns=scale.label)
+
+
+def cases(table: pd.DataFrame, scale: Scale = IN_MW) -> pd.DataFrame:
     """Table 3."""
     proof = [
-        status if pd.isna(gap) else f"{gap:.2%}" + f", {status}" * (status != "optimal")
+        f"{gap:.2%}" + f", {status}" * (status != "optimal") if gap < USELESS_GAP else status
         for status, gap in zip(table["status"], table["gap"], strict=True)
     ]
     table = _blank_estimates(table).assign(proof=proof)
-    return shown(table, f"case estimator {_figures(table)} proof")
+    return shown(table, f"case estimator {_figures(table)} proof", scale)
 
 
 def _figures(table: pd.DataFrame) -> str:
@@ -106,7 +118,7 @@ def dispatch(schedule: Schedule) -> pd.DataFrame:
     used = schedule.dispatch_mw.where(schedule.online).dropna(axis=1, how="all")
     outputs = [used.add_suffix(" (MW)"), schedule.storage_mw.add_suffix(" (MW)")]
     figures = pd.concat([*outputs, schedule.stored_mwh.add_suffix(" (MWh)")], axis=1)
-    cells = figures.map(lambda value: "-" if pd.isna(value) else f"{value:z.2f}")
+    cells = _quantities(figures, scale_of(schedule.island))
     return cells.set_axis(cells.index.map(str).rename("Period")).reset_index()
 
 
@@ -116,8 +128,8 @@ def set_points(schedule: Schedule) -> pd.DataFrame:
     if not schedule.curtail:
         table = table.drop(columns="curtailed_mw")
     table = table.dropna(axis=1, how="all")
-    cells = table.map(lambda v: v if isinstance(v, str) else "-" if pd.isna(v) else f"{v:z.2f}")
-    return cells.rename(columns=lambda name: _COLUMNS.get(name, (name,))[0])
+    table = table.rename(columns=lambda name: _COLUMNS.get(name, (name,))[0])
+    return _quantities(table, scale_of(schedule.island))
 
 
 def conditions(advice: Advice) -> pd.DataFrame:
@@ -125,20 +137,20 @@ def conditions(advice: Advice) -> pd.DataFrame:
     columns = "shedding condition expected_mw_a_year violations realised_cost_eur"
     if advice.case_i:
         columns += " saving case_i_expected_mw_a_year case_i_violations"
-    return shown(advice.conditions.reset_index(), columns)
+    return shown(advice.conditions.reset_index(), columns, scale_of(advice.schedule.island))
 
 
 def units(schedules: Mapping[str, Schedule]) -> pd.DataFrame:
     """Each unit's range, and the energy that it gives in each case."""
-    fleet = next(iter(schedules.values())).island.units
-    columns = {
-        "Unit": [unit.name for unit in fleet],
-        "Range (MW)": [f"{unit.p_min_mw:g} to {unit.p_max_mw:g}" for unit in fleet],
-    }
+    island = next(iter(schedules.values())).island
+    scale = scale_of(island)
+    least, most = (scale.per_mw * island.column(name) for name in ("p_min_mw", "p_max_mw"))
+    ranges = [f"{low:g} to {high:g}" for low, high in zip(least, most, strict=True)]
+    columns = {"Unit": island.names, "Range (MW)": ranges}
     for label, schedule in schedules.items():
         energy = schedule.dispatch_mw.sum() * schedule.day.step_h
-        columns[f"Case {label} (MWh)"] = [f"{mwh:,.1f}" for mwh in energy]
-    return pd.DataFrame(columns)
+        columns[f"Case {label} (MWh)"] = [f"{mwh * scale.per_mw:,.1f}" for mwh in energy]
+    return pd.DataFrame(columns).rename(columns=scale.label)
 
 
 def solves(table: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +167,7 @@ def seasons(result: Seasons) -> pd.DataFrame:
         days_solved=solved, days_failed=groups.size() - solved, worst_gap=groups["gap"].max()
     )
     columns = f"case {_figures(result.table)} days_solved days_failed worst_gap"
-    return shown(means.reset_index(), columns)
+    return shown(means.reset_index(), columns, scale_of(result.island))
 
 
 def sweep(result: Sweep) -> pd.DataFrame:
@@ -164,20 +176,22 @@ def sweep(result: Sweep) -> pd.DataFrame:
     ends = zip(groups["ufls_cost_eur_mw"].min(), groups["ufls_cost_eur_mw"].max(), strict=True)
     prices = [" to ".join(dict.fromkeys(f"{price:,.0f}" for price in pair)) for pair in ends]
     table = groups.first().assign(prices=prices, worst_gap=groups["gap"].max())
-    return shown(table, "prices operation_cost_eur estimated_ufls_mw simulated_ufls_mw worst_gap")
+    columns = "prices operation_cost_eur estimated_ufls_mw simulated_ufls_mw worst_gap"
+    return shown(table, columns, scale_of(result.island))
 
 
 def security(simulations: Mapping[str, Simulation]) -> pd.DataFrame:
     """The outages of each schedule, under each way of shedding."""
     table = pd.concat({label: s.table for label, s in simulations.items()}, names=["case"])
-    columns = "outages shed_mw lowest_nadir_hz under_threshold longest_under_s violations"
-    return shown(table.reset_index(), f"case shedding {columns}")
+    columns = "outages shed_mw lowest_nadir_hz highest_peak_hz under_threshold longest_under_s"
+    scale = scale_of(next(iter(simulations.values())).island)
+    return shown(table.reset_index(), f"case shedding {columns} violations", scale)
 
 
 def accuracy(result: Comparison) -> pd.DataFrame:
     """How far each estimator is from the simulator."""
     columns = "test_mae_mw test_misclassified own_mae_mw total_error worst_over_mw worst_under_mw"
-    return shown(result.table.reset_index(), f"estimator {columns}")
+    return shown(result.table.reset_index(), f"estimator {columns}", scale_of(result.island))
 
 
 def economy(result: Comparison) -> pd.DataFrame:
@@ -185,7 +199,8 @@ def economy(result: Comparison) -> pd.DataFrame:
     columns = "operation_cost_eur simulated_ufls_mw realised_cost_eur realised_vs_reference"
     if result.table["saving_share"].notna().any():
         columns += " saving_share"
-    return shown(result.table.reset_index(), f"estimator {columns} days_solved days_failed")
+    columns = f"estimator {columns} days_solved days_failed"
+    return shown(result.table.reset_index(), columns, scale_of(result.island))
 
 
 def effort(result: Comparison) -> pd.DataFrame:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
-from fcuc_case.reporting.words import Findings, against, whose_relays
+from fcuc_case.reporting.words import USELESS_GAP, Findings, against, scale_of, whose_relays
+from fcuc_case.scheduling.task import SIMULATOR
 from fcuc_case.studies.advice import AS_MODELLED, Advice
+from fcuc_case.system.island import borrows_relays
 
 # Under this share of the ideal saving, the relays have taken most of it.
 _MOST_OF_IT = 0.5
@@ -29,19 +31,30 @@ def of_advice(advice: Advice) -> Findings:
 
 def _recommended(advice: Advice) -> str:
     schedule = advice.schedule
-    scheme = _SCHEMES[schedule.island.settings.shedding]
-    text = (
-        f"For {schedule.day.name}, run the schedule that was searched against the frequency "
-        f"simulator, for {scheme}"
-    )
+    text = f"For {schedule.day.name}, run the schedule of Case {schedule.case}"
+    if schedule.method == SIMULATOR:
+        text = (
+            f"For {schedule.day.name}, run the schedule that was searched against the frequency "
+            f"simulator, for {_SCHEMES[schedule.island.settings.shedding]}"
+        )
     if schedule.max_ufls_mw is not None:
-        text += f" and within {schedule.max_ufls_mw:,.1f} MW over all outages"
+        cap = scale_of(schedule.island).power(schedule.max_ufls_mw)
+        text += f" and within {cap} over all outages"
     text += f". It costs {schedule.operation_cost_eur:,.0f} EUR to run"
-    if advice.case_i:
+    if advice.case_i and advice.case_i is not schedule:
         base_eur = advice.case_i.operation_cost_eur
         text += f": {against(schedule.operation_cost_eur, base_eur)} holding full reserve (Case I)"
-    if schedule.status != "optimal":
-        text += f". It is not proven best, but is within {schedule.gap:.2%} of a bound"
+    if schedule.status != "optimal" and schedule.gap < USELESS_GAP:
+        text += f". It is not proven best, but is within {schedule.gap:.2%} of a lower bound"
+    elif schedule.status != "optimal":
+        text += ". It is not proven best, and no useful lower bound is known"
+    if other := advice.passed_over:
+        text += (
+            f". The search for {_SCHEMES[other.island.settings.shedding]} found one of "
+            f"{other.operation_cost_eur:,.0f} EUR, in which some outages break the criterion"
+        )
+    if advice.simulation.table.loc["optimal", "violations"]:
+        text += ". It is not secure, and no schedule that is was found"
     return text + "."
 
 
@@ -75,6 +88,8 @@ def _warning(advice: Advice, rows: pd.DataFrame) -> str | None:
     relays = rows.loc["relays"]
     cure = "To schedule for the relays, use --shedding relays."
     if relays["violations"]:
+        if not borrows_relays(advice.schedule.island):
+            cure = "No schedule that they hold was found: --shedding relays names the outages."
         return (
             f"This schedule needs {ideal}, which the island does not have: with the relays, "
             f"{relays['violations']:.0f} of its outages break the frequency criterion. {cure}"
@@ -87,12 +102,11 @@ def _warning(advice: Advice, rows: pd.DataFrame) -> str | None:
 
 
 def _shedding(advice: Advice, rows: pd.DataFrame) -> str:
+    power = scale_of(advice.schedule.island).power
     parts = []
     for row in rows.itertuples():
-        part = f"{row.expected_mw_a_year:,.1f} MW with {_SCHEMES[row.Index]}"
-        parts.append(
-            part + (f" (Case I: {row.case_i_expected_mw_a_year:,.1f})" if advice.case_i else "")
-        )
+        base = f" (Case I: {power(row.case_i_expected_mw_a_year)})" if advice.case_i else ""
+        parts.append(f"{power(row.expected_mw_a_year)} with {_SCHEMES[row.Index]}{base}")
     return f"Over a year of such days, outages are expected to shed {' and '.join(parts)}."
 
 
@@ -101,9 +115,10 @@ def _storage(advice: Advice) -> str:
     bare = advice.without_storage
     if bare is None:
         return "Without the storage, the same search finds no schedule for this day."
+    power = scale_of(own.island).power
     return (
         f"With it, the day costs {against(own.operation_cost_eur, bare.operation_cost_eur)} "
-        f"without it to run, and its outages shed {own.simulated_ufls_mw:,.1f} MW in all, against "
-        f"{bare.simulated_ufls_mw:,.1f} MW. With that shedding priced in, it costs "
+        f"without it to run, and its outages shed {power(own.simulated_ufls_mw)} in all, against "
+        f"{power(bare.simulated_ufls_mw)}. With that shedding priced in, it costs "
         f"{against(own.realised_cost_eur, bare.realised_cost_eur)} without it."
     )

@@ -3,13 +3,38 @@
 from __future__ import annotations
 
 import re
+from typing import NamedTuple
 
-from fcuc_case.system.island import Island
+from fcuc_case.system.island import BUILT_IN, Island, borrows_relays
 from fcuc_case.system.rules import listing
 
 Findings = list[tuple[str, str]]  # a topic, and a few sentences
 
-_BUILT_IN = "La Palma (built in)"
+# A gap beyond this says nothing about how good a schedule is.
+USELESS_GAP = 0.5
+
+
+class Scale(NamedTuple):
+    """The unit that an island's powers are shown in, and how many of it make a MW."""
+
+    unit: str = "MW"
+    per_mw: float = 1.0
+
+    def power(self, mw: float) -> str:
+        """Write a power with its unit."""
+        return f"{mw * self.per_mw:,.1f} {self.unit}"
+
+    def label(self, text: str) -> str:
+        """Change the unit of power or energy in a heading's brackets. A price stays by the MW."""
+        return re.sub(r"\(MW(?=h?\)| a )", f"({self.unit}", text)
+
+
+IN_MW = Scale()
+
+
+def scale_of(island: Island) -> Scale:
+    """Choose kW for a village, which has no unit of 1 MW."""
+    return Scale("kW", 1e3) if island.column("p_max_mw").max() < 1 else IN_MW
 
 
 def against(cost_eur: float, base_eur: float) -> str:
@@ -23,8 +48,16 @@ def against(cost_eur: float, base_eur: float) -> str:
 
 
 def in_currency(text: str, island: Island) -> str:
-    """Label money as the island does. Findings, headings and captions are all written in EUR."""
-    return re.sub(r"\bEUR\b", lambda _: island.settings.currency, text)
+    """Label money as the island does. Findings, headings and captions are all written in EUR.
+
+    Only a label after a figure or inside brackets is money, and a user's own names stay as typed.
+    """
+    parts = *island.units, *island.batteries, *island.days, *island.relays
+    names = {part.name for part in parts} | set(island.sources.values())
+    kept = sorted((name for name in names - {"EUR"} if "EUR" in name), key=len, reverse=True)
+    pattern = "|".join([*map(re.escape, kept), r"(?P<money>(?<=\d )EUR\b|\bEUR(?=[)/]| a ))"])
+    currency = island.settings.currency
+    return re.sub(pattern, lambda found: currency if found["money"] else found[0], text)
 
 
 def findings_in_currency(findings: Findings, island: Island) -> Findings:
@@ -32,16 +65,10 @@ def findings_in_currency(findings: Findings, island: Island) -> Findings:
     return [(topic, in_currency(text, island)) for topic, text in findings]
 
 
-def borrows_relays(island: Island) -> bool:
-    """Tell whether La Palma's relays stand in for those of another fleet."""
-    built_in = island.sources.get("scheme", "").startswith(_BUILT_IN)
-    return built_in and island.sources.get("units") != _BUILT_IN
-
-
 def whose_relays(island: Island) -> str:
     """Name the relays that were simulated."""
     source = island.sources.get("scheme", "given")
-    if source.startswith(_BUILT_IN):
+    if source.startswith(BUILT_IN):
         return "La Palma's relays" + (
             ", which are not this island's" if borrows_relays(island) else ""
         )

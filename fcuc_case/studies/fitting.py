@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -14,8 +16,11 @@ from fcuc_case.learning import catalogue
 from fcuc_case.learning.dataset import Dataset, build_dataset, labelled_for
 from fcuc_case.learning.estimator import Estimator, fleet_fingerprint, load_estimator
 from fcuc_case.learning.planes import CROWDING, Planes, fit_planes
+from fcuc_case.learning.sampling import NoPointsError
 from fcuc_case.runner import Runner
-from fcuc_case.scheduling.task import SIMULATOR, Options
+from fcuc_case.scheduling.day import solve_day
+from fcuc_case.scheduling.task import SIMULATOR, Options, Task
+from fcuc_case.studies.batch import on_day
 from fcuc_case.studies.refinement import NothingToLearnError, lessons, refine_model, refine_planes
 from fcuc_case.studies.refinement import budget as budget
 from fcuc_case.studies.refinement import spread as spread
@@ -136,6 +141,16 @@ def dataset_for(island: Island, dataset: Dataset | None, runner: Runner) -> Data
     return labelled_for(island, dataset, runner)
 
 
+@contextlib.contextmanager
+def explaining(island: Island, options: Options) -> Iterator[None]:
+    """Where no operating point is feasible, name the hours and the cure as a schedule does."""
+    try:
+        yield
+    except NoPointsError:
+        solve_day(Task(on_day(island, island.day()), "I", None, replace(options, max_ufls=None)))
+        raise
+
+
 def resolve_estimator(
     island: Island, given: Any, options: Options, runner: Runner, dataset: Dataset | None = None
 ) -> Estimator:
@@ -148,7 +163,8 @@ def resolve_estimator(
     if given in catalogue.FIXED:
         return catalogue.fixed_estimator(str(given))
     if given in catalogue.FITTED:
-        dataset = dataset_for(island, dataset, runner)
+        with explaining(island, options):
+            dataset = dataset_for(island, dataset, runner)
         return fit_estimator(dataset, str(given), options=options, runner=runner)
     if not os.path.exists(given):
         raise InputError(

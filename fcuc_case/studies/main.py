@@ -23,6 +23,7 @@ from fcuc_case.studies.days import Seasons, seasons
 from fcuc_case.studies.fitting import (
     budget,
     dataset_for,
+    explaining,
     fit_each,
     reference_name,
     resolve_estimator,
@@ -136,7 +137,8 @@ def study(
     if estimator not in tuple(catalogue.FITTED):
         # Read a file, or refuse a name, before the long work.
         estimator = resolve_estimator(island, estimator, options, runner)
-    dataset = dataset_for(island, dataset, runner)
+    with explaining(alone, options):
+        dataset = dataset_for(island, dataset, runner)
     chosen = resolve_estimator(island, estimator, options, runner, dataset)
     tasks = {case: Task(alone, case, chosen, options, simulate=searching) for case in CASES}
     outcomes = solve_all(list(tasks.values()), runner, f"Scheduling {sample.name}")
@@ -158,7 +160,7 @@ def study(
     schedules = {k: o for k, o in zip(tasks, outcomes, strict=True) if isinstance(o, Schedule)}
     start = comparison.estimators[comparison.best] if comparison else chosen
     _, side_options = budget(island, asked)
-    advice = advise(alone, schedules.get("I"), start, side_options, runner)
+    advice = advise(alone, schedules.get("I"), start, side_options, runner, schedules.values())
     warn_of([advice.schedule] if isinstance(advice, Advice) else [])
     every_day = None
     prices = None

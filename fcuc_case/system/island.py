@@ -25,6 +25,7 @@ from fcuc_case.system.settings import RelayStage as RelayStage
 from fcuc_case.system.settings import Settings as Settings
 
 PLANT = "largest plant"
+BUILT_IN = "La Palma (built in)"  # as a source
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,12 @@ def has_plant(island: Island) -> bool:
     """Tell whether the loss of the largest renewable plant is an outage."""
     by_series = any(day.largest_plant_mw is not None for day in island.days)
     return by_series or island.settings.largest_plant_share > 0
+
+
+def borrows_relays(island: Island) -> bool:
+    """Tell whether La Palma's relays stand in for those of another fleet."""
+    built_in = island.sources.get("scheme", "").startswith(BUILT_IN)
+    return built_in and island.sources.get("units") != BUILT_IN
 
 
 def asset_names(island: Island) -> list[str]:

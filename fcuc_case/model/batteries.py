@@ -29,7 +29,7 @@ def add_batteries(model: Any, problem: Problem) -> Contribution:
     _add_flows(model, problem)
     _add_energy(model, problem, batteries)
     _add_ceiling(model, problem, batteries, range_mw)
-    has_floor = bool(problem.rules & {Rule.SPINNING_DOWN, Rule.CHARGE_TRIP})
+    has_floor = bool(problem.rules & {Rule.SPINNING_DOWN, Rule.CHARGE_ROOM})
     if has_floor:
         _add_floor(model, problem, batteries, range_mw)
     rise_mw, fall_mw = _add_virtual_inertia(model, problem)
@@ -46,6 +46,7 @@ def add_batteries(model: Any, problem: Problem) -> Contribution:
             ceiling_mw=model.storage_ceiling_mw[cell],
             spinning_up_mw=model.storage_ceiling_mw[cell] - output,
             spinning_down_mw=output - model.storage_floor_mw[cell] if has_floor else 0.0,
+            lost_charge_mw=model.charge_mw[cell] / battery.machines,
             virtual_rise_mw=rise_mw.get(cell, 0.0),
             virtual_fall_mw=fall_mw.get(cell, 0.0),
         )

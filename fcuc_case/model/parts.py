@@ -30,6 +30,8 @@ class AssetTerms:
         What that supply can rise to after an outage.
     spinning_up_mw, spinning_down_mw : expression
         What it adds to the spinning reserves.
+    lost_charge_mw : expression
+        The charge that its outage takes away.
     virtual_rise_mw, virtual_fall_mw : expression
         What a converter's inertia gives, and takes, at the RoCoF limit.
     """
@@ -41,6 +43,7 @@ class AssetTerms:
     ceiling_mw: Expression = 0.0
     spinning_up_mw: Expression = 0.0
     spinning_down_mw: Expression = 0.0
+    lost_charge_mw: Expression = 0.0
     virtual_rise_mw: Expression = 0.0
     virtual_fall_mw: Expression = 0.0
 

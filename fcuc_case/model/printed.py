@@ -55,8 +55,7 @@ def add_printed_security(model: Any, terms: Terms) -> None:
     # The paper has no converters and no charge, so their rules are the model's own.
     if problem.island.batteries:
         add_rocof_limit(model, terms, "converter_rocof_limit")
-    if Rule.CHARGE_TRIP in problem.rules:
-        add_charge_trips(model, terms)
+    add_charge_trips(model, terms)
 
     def survivors(lost: str) -> dict[str, float]:
         """Return the share that is left of each asset, once one machine has tripped."""

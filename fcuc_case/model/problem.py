@@ -33,7 +33,8 @@ class Rule(Enum):
 
     ROCOF = "the RoCoF limit"
     OUTAGE_RESERVE = "reserve for each outage"
-    CHARGE_TRIP = "the RoCoF limit and the downward room for the trip of a charge"
+    CHARGE_ROCOF = "the RoCoF limit for the trip of a charge"
+    CHARGE_ROOM = "downward room for the trip of a charge"
     GRID = "something that forms the grid"
     GRID_AFTER_OUTAGE = "something that forms the grid after an outage"
     RAMPS = "ramps that can bind"
@@ -49,8 +50,9 @@ class Rule(Enum):
     EXTENSION = "rows of your own"
 
 
+CHARGE_RULES = frozenset({Rule.CHARGE_ROCOF, Rule.CHARGE_ROOM})
 FREQUENCY_RULES = frozenset(
-    {Rule.ROCOF, Rule.OUTAGE_RESERVE, Rule.CHARGE_TRIP, Rule.GRID_AFTER_OUTAGE}
+    {Rule.ROCOF, Rule.OUTAGE_RESERVE, *CHARGE_RULES, Rule.GRID_AFTER_OUTAGE}
 )
 
 
@@ -115,7 +117,8 @@ class Problem:
             Rule.CYCLING: cycling,
             Rule.INITIAL_ENERGY: cycling,
             Rule.FINAL_ENERGY: cycling,
-            Rule.CHARGE_TRIP: cycling,
+            Rule.CHARGE_ROCOF: cycling,
+            Rule.CHARGE_ROOM: cycling,
             Rule.MACHINES: (self.machines > 1).any(),
             Rule.UNGOVERNED: self._has_unusable_room(),
             Rule.EXTENSION: self.extend is not None,

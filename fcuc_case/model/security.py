@@ -24,8 +24,7 @@ def add_security(model: Any, terms: Terms) -> None:
         add_rocof_limit(model, terms, "rocof_limit")
     if Rule.OUTAGE_RESERVE in terms.problem.rules:
         _add_outage_reserve(model, terms)
-    if Rule.CHARGE_TRIP in terms.problem.rules:
-        add_charge_trips(model, terms)
+    add_charge_trips(model, terms)
 
 
 def add_rocof_limit(model: Any, terms: Terms, name: str) -> None:
@@ -44,27 +43,43 @@ def add_rocof_limit(model: Any, terms: Terms, name: str) -> None:
 
 
 def add_charge_trips(model: Any, terms: Terms) -> None:
-    """Hold the mirror of the RoCoF limit, and ``charge lost <= the survivors' downward room``.
+    """Add the rules for the trip of a store that is charging, where they are in force."""
+    cells = [(t, k) for t, k in np.argwhere(terms.problem.output_mw.least < 0).tolist()]
+    if Rule.CHARGE_ROCOF in terms.problem.rules:
+        _add_charge_rocof_limit(model, terms, cells)
+    if Rule.CHARGE_ROOM in terms.problem.rules:
+        _add_charge_room(model, terms, cells)
 
-    Wind and sun add ``backoff = min(gain * (ceiling - nominal), what is used of them)``.
+
+def _add_charge_rocof_limit(model: Any, terms: Terms, cells: list[tuple[int, int]]) -> None:
+    """``charge lost <= RoCoF limit * machines' mass + what the converters' inertia takes``."""
+    problem = terms.problem
+    rows = {}
+    for t, k in cells:
+        outage = terms.outage(t, k)
+        machines_mw = _machines_mw(outage, largest_mw=-problem.output_mw.least[t, k])
+        converters_mw = outage.total("virtual_fall_mw")
+        rows[t + 1, problem.names[k]] = outage.tripped.lost_charge_mw <= machines_mw + converters_mw
+    add_rows(model, "charge_rocof_limit", rows)
+
+
+def _add_charge_room(model: Any, terms: Terms, cells: list[tuple[int, int]]) -> None:
+    """``charge lost <= the survivors' downward room + backoff``.
+
+    Wind and sun give ``backoff = min(gain * (ceiling - nominal), what is used of them)``.
     """
     problem = terms.problem
     backoff_mw = dict.fromkeys(model.periods, 0.0)
     if most_mw := fleet.renewables_backoff_mw(problem.island):
         model.backoff_mw = backoff_mw = pyo.Var(model.periods, bounds=(0, most_mw))
-        rows = {t: model.backoff_mw[t] <= model.renewables_mw[t] for t in model.periods}
-        add_rows(model, "backoff_limit", rows)
-    rocof_limit = {}
-    room = {}
-    for t, k in np.argwhere(problem.output_mw.least < 0).tolist():
-        cell = t + 1, problem.names[k]
+        limits = {t: model.backoff_mw[t] <= model.renewables_mw[t] for t in model.periods}
+        add_rows(model, "backoff_limit", limits)
+    rows = {}
+    for t, k in cells:
         outage = terms.outage(t, k)
-        lost_mw = model.charge_mw[cell] / float(problem.machines[k])
-        machines_mw = _machines_mw(outage, largest_mw=-problem.output_mw.least[t, k])
-        rocof_limit[cell] = lost_mw <= machines_mw + outage.total("virtual_fall_mw")
-        room[cell] = lost_mw <= outage.total("spinning_down_mw") + backoff_mw[t + 1]
-    add_rows(model, "charge_rocof_limit", rocof_limit)
-    add_rows(model, "charge_room", room)
+        room_mw = outage.total("spinning_down_mw") + backoff_mw[t + 1]
+        rows[t + 1, problem.names[k]] = outage.tripped.lost_charge_mw <= room_mw
+    add_rows(model, "charge_room", rows)
 
 
 def _machines_mw(outage: OutageTerms, largest_mw: float) -> Expression:

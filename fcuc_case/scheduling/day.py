@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 
 from fcuc_case.errors import InfeasibleError, SolverError
+from fcuc_case.model.problem import Rule
 from fcuc_case.scheduling.diagnosis import check_capacity, explain
 from fcuc_case.scheduling.finishing import Solved, finish
 from fcuc_case.scheduling.result import Schedule
@@ -21,6 +22,21 @@ def solve_day(task: Task) -> Schedule:
     """Return the task's schedule, or raise why there is none."""
     effort = effort_of(task.options)
     check_capacity(task.problem)
+    try:
+        return _schedule(task, effort)
+    except InfeasibleError:
+        if Rule.CHARGE_ROOM not in task.problem.rules:
+            raise
+    # The load can perhaps still be served, and an operator needs a schedule even on such a day.
+    return _warned(
+        _schedule(replace(task, charge_room=False), effort),
+        f"No Case {task.case} schedule of {task.problem.day.name} leaves the downward room for the "
+        "trip of a charge, so this one does not hold that rule. Give renewables_gain_mw_hz if wind "
+        "and sun back off, lower a minimum output, or allow --curtail.",
+    )
+
+
+def _schedule(task: Task, effort: Effort) -> Schedule:
     if task.simulate and task.counts_shedding:
         return search_day(task, effort)
     solved = _solve(task, effort)

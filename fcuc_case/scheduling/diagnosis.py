@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fcuc_case.errors import InfeasibleError
-from fcuc_case.model.problem import FREQUENCY_RULES, Problem, Rule
+from fcuc_case.model.problem import CHARGE_RULES, FREQUENCY_RULES, Problem, Rule
 from fcuc_case.solving.methods import choose_method, solve
 from fcuc_case.solving.outcome import Effort, Status
 from fcuc_case.system import fleet
@@ -155,16 +155,16 @@ def _outage_stages(problem: Problem, lower: str, no_grid: str) -> Iterator[tuple
     is_virtual = fleet.is_converter(problem.island) & fleet.forms_grid(problem.island)
     of_converter = " or a converter's peak_mw" if is_virtual.any() else ""
     yield (
-        no_estimate.without(Rule.OUTAGE_RESERVE, Rule.CHARGE_TRIP, Rule.GRID_AFTER_OUTAGE),
+        no_estimate.without(Rule.OUTAGE_RESERVE, *CHARGE_RULES, Rule.GRID_AFTER_OUTAGE),
         f"RoCoF. Every set of units that can carry the load falls faster than {limit_hz_s:g} Hz/s "
         f"when one trips. {lower}; or add inertia{of_converter}, or raise rocof_limit_hz_s.",
     )
-    yield no_estimate.without(Rule.OUTAGE_RESERVE, Rule.CHARGE_TRIP), no_grid
-    if Rule.CHARGE_TRIP in problem.rules:
+    yield no_estimate.without(Rule.OUTAGE_RESERVE, *CHARGE_RULES), no_grid
+    if problem.rules & CHARGE_RULES:
         yield (
             no_estimate.without(Rule.OUTAGE_RESERVE),
             "the trip of a charge. The storage must charge, and what is left when it trips has "
-            f"too little inertia or downward room. {lower}; or give renewables_gain_mw_hz.",
+            f"too little inertia or downward room. {lower}; or add inertia.",
         )
     largest_mw = (problem.output_mw.most * problem.timetable.available).max()
     enough = problem.supply_mw.least[0] <= _capacity_mw(problem, 0) - largest_mw

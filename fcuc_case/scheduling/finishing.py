@@ -56,7 +56,9 @@ def finish(task: Task, solved: Solved) -> tuple[Schedule, str]:
     warnings = doubts(learned, island, outages) if learned else []
     failures = failed_outages(task, shedding.holds)
     by_relays = island.settings.shedding == "relays"
-    if failures and not by_relays:
+    # The caller can repair a learned schedule that the relays fail, but not the search's own.
+    is_final = not by_relays or solved.method == SIMULATOR
+    if failures and is_final:
         warnings.append(_insecurity(task, failures))
     schedule = Schedule(
         island=island,
@@ -78,16 +80,16 @@ def finish(task: Task, solved: Solved) -> tuple[Schedule, str]:
         _estimated_mw=shedding.shed_mw if task.simulate else _estimates_mw(task, online, outages),
         _simulated_mw=shedding.shed_mw,
     )
-    return schedule, failures if by_relays else ""
+    return schedule, "" if is_final else failures
 
 
 def _insecurity(task: Task, failures: str) -> str:
     cure = "For a schedule that holds, use --estimator simulator in Case III."
     if task.simulate and task.counts_shedding:
-        cure = "The search found none that holds: add inertia or storage, or shed load sooner."
+        cure = "The search found none that holds. Add inertia or downward room, or shed sooner."
     return (
-        f"The Case {task.case} schedule of {task.problem.day.name} is not secure: even with "
-        f"optimal shedding, the frequency breaks its criterion after {failures}. {cure}"
+        f"The Case {task.case} schedule of {task.problem.day.name} is not secure: the frequency "
+        f"breaks its criterion after {failures}, and no shedding helps. {cure}"
     )
 
 
@@ -120,6 +122,7 @@ def _audit(task: Task, solved: Solved, outages: pd.DataFrame, simulated_mw: Floa
         problem.ufls_cost_eur_mw if solved.max_ufls_mw is None else 0.0,
         problem.curtail,
         plain=task.case == PLAIN,
+        charge_room=task.charge_room,
         given_features={name: outages[name].to_numpy() for name in FEATURES},
         simulated_mw=simulated_mw.tolist() if searched else None,
     )

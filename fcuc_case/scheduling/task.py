@@ -11,7 +11,7 @@ from typing import Any
 
 from fcuc_case.errors import InputError
 from fcuc_case.learning.estimator import Estimator
-from fcuc_case.model.problem import FREQUENCY_RULES, Problem
+from fcuc_case.model.problem import FREQUENCY_RULES, Problem, Rule
 from fcuc_case.solving.methods import METHODS
 from fcuc_case.solving.milp.solvers import require_solver
 from fcuc_case.solving.outcome import Effort
@@ -87,6 +87,9 @@ class Task:
 
     A learned schedule in which the relays fail the criterion is replaced by the search's. Without
     ``repair`` it is kept with a warning, for those who study the estimator itself.
+
+    ``charge_room`` is false on the second try at a day that cannot hold the downward room for the
+    trip of a charge.
     """
 
     island: Island
@@ -96,6 +99,7 @@ class Task:
     extend: Callable[[Any], object] | None = None
     simulate: bool = False
     repair: bool = True
+    charge_room: bool = True
 
     def __post_init__(self) -> None:
         check_case(self.case, self.island)
@@ -126,13 +130,14 @@ class Task:
     @cached_property
     def problem(self) -> Problem:
         """The problem that the case poses."""
+        waived = frozenset() if self.charge_room else frozenset({Rule.CHARGE_ROOM})
         return Problem(
             island=self.island,
             day=self.island.days[0],
             estimator=self.estimator if self.counts_shedding else None,
             ufls_cost_eur_mw=self.price_eur_mw if self.case == "III" else 0.0,
             curtail=self.options.curtail,
-            waived=FREQUENCY_RULES if self.case == PLAIN else frozenset(),
+            waived=FREQUENCY_RULES if self.case == PLAIN else waived,
             extend=self.extend,
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import cl_toolkit as cl
 from fcuc_case.dynamics.points import ceilings_mw
-from fcuc_case.model.problem import Problem, Rule
+from fcuc_case.model.problem import CHARGE_RULES, Problem, Rule
 from fcuc_case.solving.outcome import Plan, Solution
 from fcuc_case.solving.patterns.grid import MOST_CELLS, whole_grid
 from fcuc_case.solving.patterns.lines import spinning_mw
@@ -39,7 +39,7 @@ BY_PATTERNS = RELAXED | {
 
 # The storage search also holds these.
 _ENERGY = frozenset({Rule.INITIAL_ENERGY, Rule.FINAL_ENERGY})
-_STORAGE = _ENERGY | {Rule.CYCLING, Rule.CHARGE_TRIP, Rule.CURTAILED_PLANT}
+_STORAGE = _ENERGY | {Rule.CYCLING, Rule.CURTAILED_PLANT, *CHARGE_RULES}
 WITH_STORAGE = BY_PATTERNS | _STORAGE
 
 # No row of these singles a unit out, as the rows of its outage or a user's own do.

@@ -46,6 +46,7 @@ def audit(
     curtail: bool,
     *,
     plain: bool = False,
+    charge_room: bool = True,
     given_features: Mapping[str, Sequence[float]] | None = None,
     simulated_mw: Sequence[float] | None = None,
 ) -> Audit:
@@ -53,7 +54,8 @@ def audit(
 
     Case I has no estimator, and the plain case no rule for outages. A feature that the audit does
     not work out itself is taken from ``given_features``, which has a value for each outage.
-    So has ``simulated_mw``, which takes the estimator's place.
+    So has ``simulated_mw``, which takes the estimator's place. Without ``charge_room``, the trip
+    of a charge needs no downward room.
     """
     violations = []
     operation_eur = 0.0
@@ -81,7 +83,7 @@ def audit(
         ]
         violations += [f"period {t + 1}: {fault}" for fault in faults]
         if not plain:
-            outages += _outages(island.settings, day, t, assets)
+            outages += _outages(island.settings, day, t, assets, charge_room)
 
     expected_mw = 0.0
     answers = simulated_mw
@@ -144,7 +146,9 @@ def _reserve_faults(settings: Settings, day: Day, t: int, assets: list[Running])
             yield f"the {way}ward spinning reserve is {short_mw:.6f} MW short"
 
 
-def _outages(settings: Settings, day: Day, t: int, assets: list[Running]) -> list[_Outage]:
+def _outages(
+    settings: Settings, day: Day, t: int, assets: list[Running], charge_room: bool
+) -> list[_Outage]:
     """List the loss of each online asset, and then that of the largest plant."""
     demand_mw = day.demand_mw[t]
     available_mw = day.renewables_mw[t]
@@ -161,7 +165,9 @@ def _outages(settings: Settings, day: Day, t: int, assets: list[Running]) -> lis
             survivors.append(lost.less_one_machine())
         lost_mw = lost.output_mw / lost.machines
         seen = features(settings, survivors, max(lost_mw, 0.0), demand_mw)
-        faults = list(_outage_faults(settings, survivors, lost_mw, used_mw))
+        faults = list(_rocof_faults(settings, survivors, lost_mw))
+        if charge_room:
+            faults += _room_faults(settings, survivors, -lost_mw, used_mw)
         outages.append(_Outage(t + 1, lost.name, seen, lost.machines, faults))
     return outages
 
@@ -184,10 +190,8 @@ def _relief_mw(settings: Settings, demand_mw: float) -> float:
     return settings.damping_pu * fall_pu * demand_mw + _SIMULATED_MW
 
 
-def _outage_faults(
-    settings: Settings, survivors: list[Running], lost_mw: float, renewables_mw: float
-) -> Iterator[str]:
-    """Check the RoCoF, and the downward room if the loss is negative: that of a charge."""
+def _rocof_faults(settings: Settings, survivors: list[Running], lost_mw: float) -> Iterator[str]:
+    """Check the RoCoF after a loss, which is negative for the trip of a charge."""
     # The tolerance holds both for the rate and for a converter's rating.
     mw_per_mws = 2 * (settings.rocof_limit_hz_s + TOLERANCE) / settings.nominal_hz
     withstood_mw = 0.0
@@ -196,9 +200,13 @@ def _outage_faults(
         withstood_mw += min(mw_per_mws * asset.inertia_mws, room_mw)
     if (beyond_mw := abs(lost_mw) - withstood_mw) > TOLERANCE:
         yield f"the RoCoF is over its limit, for want of {beyond_mw:.6f} MW of inertial power"
-    if lost_mw < 0:
-        rise_hz = settings.ceiling_hz - settings.nominal_hz
-        room_mw = min(settings.renewables_gain_mw_hz * rise_hz, renewables_mw)
-        room_mw += sum(asset.spinning_down_mw for asset in survivors)
-        if -lost_mw - room_mw > TOLERANCE:
-            yield f"the downward room for its charge is {-lost_mw - room_mw:.6f} MW short"
+
+
+def _room_faults(
+    settings: Settings, survivors: list[Running], charge_mw: float, renewables_mw: float
+) -> Iterator[str]:
+    rise_hz = settings.ceiling_hz - settings.nominal_hz
+    room_mw = min(settings.renewables_gain_mw_hz * rise_hz, renewables_mw)
+    room_mw += sum(asset.spinning_down_mw for asset in survivors)
+    if charge_mw > TOLERANCE and charge_mw - room_mw > TOLERANCE:
+        yield f"the downward room for its charge is {charge_mw - room_mw:.6f} MW short"

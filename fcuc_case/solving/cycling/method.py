@@ -208,7 +208,7 @@ def _tightened(table: ArcTable, cutoff_eur: float) -> _Tightened:
 def _rooms_mwh(problem: Problem, store: Store) -> list[float]:
     """List how much room a schedule may keep all day, to hold downward reserve in."""
     battery = store.battery
-    backs_itself = Rule.CHARGE_TRIP in problem.rules and battery.machines > 1
+    backs_itself = Rule.CHARGE_ROOM in problem.rules and battery.machines > 1
     needs_room = backs_itself or Rule.SPINNING_DOWN in problem.rules
     if not needs_room or store.asset is None or not battery.gain_mw_hz:
         return [0.0]

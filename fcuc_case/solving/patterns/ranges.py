@@ -86,7 +86,7 @@ class Ranges:
             self.surviving_share = 1 - 1 / problem.machines[battery]
             if Rule.ROCOF in problem.rules:
                 most_mw = np.minimum(most_mw, self._own_limit_mw(rise_mw[:, battery], self.peak_mw))
-            if Rule.CHARGE_TRIP in problem.rules:
+            if Rule.CHARGE_ROCOF in problem.rules:
                 fall_mw = outages.surviving(inertial_fall_mw(island, 0.0, peak_mw) * ~moves).origin
                 intake_mw = self.peak_mw * fleet.intake_ratio(island)[battery]
                 least_mw = np.maximum(least_mw, -self._own_limit_mw(fall_mw[:, battery], intake_mw))
@@ -136,7 +136,7 @@ class Ranges:
         least_mw = np.maximum(low_mw[:, -1], demand_mw - most_supply_mw)
         most_mw = np.minimum(high_mw[:, -1], demand_mw - least_supply_mw)
         is_barred = ((low_mw > high_mw + _SLACK_MW) & (counts > 0)).any(axis=1)
-        if Rule.CHARGE_TRIP in self.problem.rules:
+        if Rule.CHARGE_ROOM in self.problem.rules:
             # Once a charge has tripped, the survivors' floors and the renewables must fit under
             # the load. A battery that does not charge keeps this by the balance alone.
             room_mw = demand_mw - self.floor_mw[cases] - self.surviving_share * swing_mw.least

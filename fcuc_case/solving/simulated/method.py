@@ -40,6 +40,11 @@ class Judged:
     holds: Bools  # whether each outage keeps the frequency criterion
 
     @property
+    def charges(self) -> Bools:
+        """Which outages are the trip of a charge."""
+        return self.plan.dispatch_mw < 0
+
+    @property
     def total_mw(self) -> float:
         """The shedding, summed over all outages of all periods."""
         return float(self.shed_mw.sum())
@@ -65,17 +70,19 @@ class Loop:
     def offered(self) -> list[Judged]:
         """The plans that may be returned: those in which every outage keeps the criterion.
 
-        If a search finds none under optimal shedding, those that fail least are, and say so.
+        If a search finds none, those that fail least are, and say so. But where the relays count,
+        they must hold each loss of supply.
         """
-        failures = [int((~judged.holds).sum()) for judged in self.judged]
-        allowed = min(failures, default=0) if self.has_searched and not self.by_relays else 0
-        return [one for one, count in zip(self.judged, failures, strict=True) if count == allowed]
+        fit = [one for one in self.judged if not self.by_relays or one.holds[~one.charges].all()]
+        failures = [int((~one.holds).sum()) for one in fit]
+        allowed = min(failures, default=0) if self.has_searched else 0
+        return [one for one, count in zip(fit, failures, strict=True) if count == allowed]
 
     @property
     def charge_runs_away(self) -> bool:
         """Whether the trip of a charge breaks the criterion in the last plan that was judged."""
         last = self.judged[-1]
-        return bool((~last.holds & (last.plan.dispatch_mw < 0)).any())
+        return not last.holds[last.charges].all()
 
     def judge(self, plan: Plan) -> Judged:
         """Simulate a plan that keeps every rule, on the island itself, and keep it."""

@@ -93,7 +93,7 @@ class SimulatedDay:
         machines = problem.machines[self.batteries]
         self.tripped_mw = self.battery_mw / machines
         surplus_mw = -self.tripped_mw - fleet.surviving(connected, down_mw, machines)
-        self.surplus_mw = surplus_mw.max(axis=1, initial=0.0)
+        self.surplus_mw = surplus_mw.max(axis=1, initial=0.0) * (Rule.CHARGE_ROOM in problem.rules)
         self.backoff_mw = fleet.renewables_backoff_mw(island)
 
         # Far more than a period can cost to run, or to start for.

@@ -1,4 +1,5 @@
 from .backends.base import Backend as Backend
+from .backends.base import Scratch as Scratch
 from .backends.base import register_backend as register_backend
 from .constraints.base import LearnedConstraint as LearnedConstraint
 from .constraints.base import register_family as register_family
@@ -39,6 +40,8 @@ from .reliability.refinement import refine as refine
 from .reliability.trust_region import TrustRegion as TrustRegion
 from .restriction import Pieces as Pieces
 from .restriction import restrict as restrict
+from .starts.block import Start as Start
+from .starts.finding import find_start as find_start
 from .storage import load as load
 from .storage import load_metadata as load_metadata
 from .storage import save as save

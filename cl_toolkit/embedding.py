@@ -10,19 +10,28 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, Literal
 
-from cl_toolkit.backends.base import backend_for
+from cl_toolkit.backends.base import Backend, backend_for
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.graph import GraphConstraint
 from cl_toolkit.converters.registry import convert
-from cl_toolkit.errors import InputError, UnboundedInputError, UnknownModelError
+from cl_toolkit.errors import (
+    InputError,
+    UnboundedInputError,
+    UnknownModelError,
+    UnsupportedModelError,
+)
 from cl_toolkit.formulation.builder import Formulation
-from cl_toolkit.formulation.program import Size
+from cl_toolkit.formulation.program import Program, Size
 from cl_toolkit.inputs.choices import code_categories
 from cl_toolkit.inputs.reading import arrange_inputs, declare_inputs, read_cells
 from cl_toolkit.outputs import Head, Request
+from cl_toolkit.starts.block import Block, Start
 from cl_toolkit.verification import Promise, Verification
 
 _SIDES = {"==": 0, ">=": 1, "<=": -1}
+# From about both these sizes, HiGHS can run for 20 s without finding any solution.
+_MANY_BINARIES = 200
+_MANY_COEFFICIENTS = 25_000
 
 
 @dataclass(eq=False)
@@ -52,6 +61,7 @@ class Embedding:
     _remove: Callable[[], None] | None = field(repr=False)
     output_kind: str = "prediction"
     error_bound: float = 0.0
+    _block: Block | None = field(default=None, repr=False)
 
     def verify(self, tolerance: float = 1e-5, *, result: Any = None) -> Verification:
         """Compare the solver's solution with the original model's ``predict``.
@@ -91,6 +101,43 @@ class Embedding:
             )
         return self._verify(tolerance, result)
 
+    def start(self, values: Any) -> Start:
+        """Set a MIP start from values of the inputs.
+
+        It covers every variable that `embed` added, and each of yours that an input determines.
+        Your own rows are not checked: `find_start` finds values that meet them. Call it last,
+        since HiGHS forgets a start when the model or its objective changes.
+
+        Parameters
+        ----------
+        values : array_like, frame, series or mapping
+            A number or a category for each input, in any container that `embed` takes. One row
+            serves for all. A value inside the margin of a tree's split is moved out of it.
+
+        Returns
+        -------
+        Start
+            With the inputs as they were set, and their outputs.
+
+        Raises
+        ------
+        InputError
+            If the values do not fit, or the embedding rules them out, or it was removed.
+        UnsupportedModelError
+            If the modelling layer takes no start, as linopy and CVXPY do not.
+        """
+        return self._live_block().start(values)
+
+    def _live_block(self) -> Block:
+        if self._remove is None:
+            raise InputError("This embedding was removed, so it takes no start.")
+        if self._block is None:
+            raise UnsupportedModelError(
+                "gurobi-machinelearning wrote this embedding, so its variables are unknown here. "
+                "Set the Start of the inputs, which Gurobi completes."
+            )
+        return self._block
+
     def remove(self) -> None:
         """Take the embedding out of the model. A second call does nothing.
 
@@ -99,6 +146,7 @@ class Embedding:
         if self._remove is not None:
             self._remove()
             self._remove = None
+            self._block = None
 
 
 def embed(
@@ -165,7 +213,8 @@ def embed(
     Returns
     -------
     Embedding
-        With ``output``, ``output_kind``, ``error_bound``, ``size``, ``verify()`` and ``remove()``.
+        With ``output``, ``output_kind``, ``error_bound``, ``size``, ``verify()``, ``start()`` and
+        ``remove()``.
 
     Raises
     ------
@@ -181,7 +230,9 @@ def embed(
     -----
     UserWarning
         If an input's scale is beyond what a solver can resolve at a tree's splits, or if
-        `tolerance` is given for a classifier whose output stays the log-odds.
+        `tolerance` is given for a classifier whose output stays the log-odds. Also, beginning
+        "This embedding is large", if a solver may need `find_start`; and on MathOpt, that CP-SAT
+        must not solve the model.
     """
     side = side_of(sense)
     backend = backend_for(model)
@@ -225,7 +276,8 @@ def embed(
             'output="probability".'
         )
     program = formulation._finish(values, side)
-    for message in dict.fromkeys(formulation._warnings):
+    messages = [*formulation._warnings, backend.caveat, _size_warning(program, backend)]
+    for message in filter(None, dict.fromkeys(messages)):
         warnings.warn(message, stacklevel=2)
     with _collector_paused():
         outputs = backend.write(program, given.terms.variables, name)
@@ -248,6 +300,19 @@ def embed(
         _remove=backend.remove,
         output_kind=request.kind,
         error_bound=error_bound,
+        _block=Block(promise, table, program, formulation._forward_pass(), margin or 0.0),
+    )
+
+
+def _size_warning(program: Program, backend: Backend) -> str:
+    if program.n_binaries < _MANY_BINARIES or program.matrix.nnz < _MANY_COEFFICIENTS:
+        return ""
+    start = "sets a good one as its start" if backend.takes_start else "finds a good one"
+    return (
+        f"This embedding is large: {program.n_binaries:,} binaries, {len(program.rhs):,} rows and "
+        f"{program.matrix.nnz:,} coefficients. The solver may take long to find any solution. "
+        f"cl.find_start(model, embedding) {start}. To prove an optimum, tighten the inputs' "
+        "bounds, embed fewer rows, or fit a smaller model."
     )
 
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -19,6 +18,7 @@ from cvxpy.constraints import Equality, Inequality
 from scipy import sparse
 
 from cl_toolkit.backends import base
+from cl_toolkit.backends._cvxpy_terms import ArrayEntry, LinearForm, flat_values, linear_form
 from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats, Mask
 from cl_toolkit.formulation.program import Program
@@ -26,26 +26,6 @@ from cl_toolkit.formulation.program import Program
 _WRITTEN: WeakSet[Any] = WeakSet()  # the constraints that embeddings added
 # For each of the user's constraints, its rows that hold a single entry of a variable.
 _SINGLE_ROWS: WeakKeyDictionary[Any, list[tuple[int, float, float]]] = WeakKeyDictionary()
-
-
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    """One entry of a variable or an expression. CVXPY counts them down the columns."""
-
-    array: Any
-    place: int
-
-    def __str__(self) -> str:
-        return f"{self.array} (entry {self.place})"
-
-
-@dataclass(frozen=True, eq=False)
-class _Linear:
-    """An expression's entries as ``matrix @ entries + constant``."""
-
-    entries: list[_Entry]
-    matrix: sparse.csr_array
-    constant: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +41,8 @@ class _Limits:
 class CvxpyBackend(base.Backend):
     """Appends one matrix constraint for each sense, and reads bounds off the list as well."""
 
+    takes_start = False
+
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         if isinstance(model, cp.Problem):
@@ -71,27 +53,28 @@ class CvxpyBackend(base.Backend):
         if not all(isinstance(item, cp.Constraint | bool | np.bool_) for item in model):
             raise base.no_backend(model)
         # These go by the id of an expression, which the inputs' entries keep alive.
-        self._forms: dict[int, tuple[Any, _Linear]] = {}
+        self._forms: dict[int, tuple[Any, LinearForm | None]] = {}
         self._limits: dict[int, _Limits] = {}
         self._values: dict[int, Floats] = {}
+        self._constraints_by_variable: dict[int, list[Any]] | None = None  # read when needed
 
     def unpack(self, inputs: Any) -> Any:
         if not isinstance(inputs, cp.Expression):
             return inputs
         places = np.arange(inputs.size).reshape(inputs.shape, order="F")
-        entries = [_Entry(inputs, int(place)) for place in places.flat]
+        entries = [ArrayEntry(inputs, int(place)) for place in places.flat]
         return base.object_table(entries, inputs.shape).tolist()
 
-    def terms(self, expression: Any) -> base.Terms:
+    def terms(self, expression: Any) -> base.LinearTerms:
         entry = _as_entry(expression)
         array = entry.array
         if not array.is_affine() or not array.is_real():
             raise base.not_affine(array, "CVXPY")
-        if _is_variable(array) or _has_parameter(array):
-            return [entry], [1.0], 0.0  # a parameter may change, so the expression stays whole
         if id(array) not in self._forms:
-            self._forms[id(array)] = array, _linear(array)
+            self._forms[id(array)] = array, None if _is_variable(array) else linear_form(array)
         form = self._forms[id(array)][1]
+        if form is None:
+            return [entry], [1.0], 0.0  # it stays whole, and CVXPY works it out
         terms = slice(*form.matrix.indptr[entry.place : entry.place + 2])
         variables = [form.entries[column] for column in form.matrix.indices[terms]]
         return variables, form.matrix.data[terms], form.constant[entry.place]
@@ -107,22 +90,22 @@ class CvxpyBackend(base.Backend):
     def pinned(self, variables: Sequence[Any]) -> Floats:
         return np.array([self._limits_of(each.array).pinned[each.place] for each in variables])
 
-    @cached_property
-    def _constraints_on(self) -> dict[int, list[Any]]:
-        """The user's linear constraints on a single variable, by that variable's id."""
-        found: dict[int, list[Any]] = {}
-        for constraint in self.model:
-            if isinstance(constraint, Equality | Inequality) and constraint not in _WRITTEN:
-                variables = constraint.variables()
-                if len(variables) == 1:
-                    found.setdefault(variables[0].id, []).append(constraint)
-        return found
+    def _constraints_on(self, variable: Any) -> list[Any]:
+        """Return the user's equalities and inequalities that hold this variable alone."""
+        if self._constraints_by_variable is None:
+            found = self._constraints_by_variable = {}
+            for constraint in self.model:
+                if isinstance(constraint, Equality | Inequality) and constraint not in _WRITTEN:
+                    variables = constraint.variables()
+                    if len(variables) == 1:
+                        found.setdefault(variables[0].id, []).append(constraint)
+        return self._constraints_by_variable.get(variable.id, [])
 
     def _limits_of(self, array: Any) -> _Limits:
         if id(array) in self._limits:
             return self._limits[id(array)]
         limits = self._limits[id(array)] = _declared_limits(array)
-        constraints = self._constraints_on.get(array.id, []) if _is_variable(array) else []
+        constraints = self._constraints_on(array) if _is_variable(array) else []
         for constraint in constraints:
             for place, coef, level in _single_rows(constraint):
                 if isinstance(constraint, Equality):
@@ -141,7 +124,8 @@ class CvxpyBackend(base.Backend):
             if id(entry.array) not in arrays:
                 arrays[id(entry.array)] = entry.array, np.full(entry.array.size, -1)
             arrays[id(entry.array)][1][entry.place] = column
-        for variable, places in _new_variables(program, name):
+        self._new = list(_new_variables(program, name))
+        for variable, places in self._new:
             arrays[id(variable)] = variable, len(variables) + places
             if places[0] < program.n_outputs:
                 self._output = variable
@@ -163,7 +147,7 @@ class CvxpyBackend(base.Backend):
     def solution(self, variables: Sequence[Any]) -> tuple[Floats, Floats]:
         self._values.clear()
         self._limits.clear()
-        vars(self).pop("_constraints_on", None)
+        self._constraints_by_variable = None
         solved = np.array([self.value(entry) for entry in variables], dtype=float)
         outputs = self._output.value if self._output.size else np.empty(0)
         if outputs is None or (not outputs.size and solved.size and np.isnan(solved).all()):
@@ -173,7 +157,7 @@ class CvxpyBackend(base.Backend):
     def value(self, expression: Any) -> float | None:
         entry = _as_entry(expression)
         if id(entry.array) not in self._values:
-            self._values[id(entry.array)] = _flat(entry.array.value, entry.array.shape)
+            self._values[id(entry.array)] = flat_values(entry.array.value, entry.array.shape)
         value = self._values[id(entry.array)][entry.place]
         return None if np.isnan(value) else value
 
@@ -181,13 +165,54 @@ class CvxpyBackend(base.Backend):
         own = set(map(id, self._constraints))
         self.model[:] = [constraint for constraint in self.model if id(constraint) not in own]
 
+    def columns(self) -> Sequence[ArrayEntry]:
+        return [
+            ArrayEntry(array, entry) for array, at in self._new for entry in np.argsort(at).tolist()
+        ]
 
-def _as_entry(expression: Any) -> _Entry:
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        example = "your_function(model, seconds), which solves a Problem and returns it"
+        return _CvxpyScratch(self.model, left_out, base.require_solve(solve, "CVXPY", example))
+
+
+class _CvxpyScratch(base.Scratch):
+    variables = ()  # no start is set, so the user's own are not needed
+
+    def __init__(self, model: Any, left_out: Sequence[CvxpyBackend], solve: base.Solve) -> None:
+        self._solve = solve
+        rows = {id(constraint) for block in left_out for constraint in block._constraints}
+        self.model = [constraint for constraint in model if id(constraint) not in rows]
+        self._before = {
+            variable.id: (variable, variable.value)
+            for constraint in model
+            if isinstance(constraint, cp.Constraint)
+            for variable in constraint.variables()
+        }
+
+    def solve(self, seconds: float) -> float | None:
+        problem = self._solve(self.model, seconds)
+        if not isinstance(problem, cp.Problem):
+            raise InputError("For CVXPY, solve= must return the Problem that it solved.")
+        goal = problem.objective
+        self.sense = base.sense(goal.variables(), isinstance(goal, cp.Maximize))
+        return problem.value if problem.status in cp.settings.SOLUTION_PRESENT else None
+
+    def values(self, variables: Sequence[ArrayEntry]) -> list[float]:
+        arrays = {id(each.array): each.array for each in variables}
+        flat = {key: flat_values(array.value, array.shape) for key, array in arrays.items()}
+        return [flat[id(each.array)][each.place] for each in variables]
+
+    def close(self) -> None:
+        for variable, value in self._before.values():
+            variable.save_value(value)
+
+
+def _as_entry(expression: Any) -> ArrayEntry:
     if isinstance(expression, cp.Expression):
         if expression.size != 1:
             raise InputError(f"A cell of the inputs holds an array of shape {expression.shape}.")
-        return _Entry(expression, 0)
-    if not isinstance(expression, _Entry):
+        return ArrayEntry(expression, 0)
+    if not isinstance(expression, ArrayEntry):
         raise base.not_affine(expression, "CVXPY")
     return expression
 
@@ -196,44 +221,11 @@ def _is_variable(array: Any) -> bool:
     return isinstance(array, cp.Variable)
 
 
-def _has_parameter(expression: Any) -> bool:
-    """Tell whether an expression's coefficients hold a parameter. Its variables' bounds may."""
-    if isinstance(expression, cp.Parameter):
-        return True
-    return any(_has_parameter(argument) for argument in expression.args)
-
-
-def _flat(values: Any, shape: tuple[int, ...]) -> Floats:
-    """Spread numbers over the entries of a shape. None becomes NaN."""
-    dense = values.toarray() if sparse.issparse(values) else np.asarray(values, dtype=float)
-    return np.broadcast_to(dense, shape).flatten(order="F").astype(float)
-
-
-def _linear(expression: Any) -> _Linear:
-    """Read an affine expression by its value and gradient at zero, on copies of its variables."""
-    variables = expression.variables()
-    copies = {id(each): cp.Variable(each.shape, value=np.zeros(each.shape)) for each in variables}
-    at_zero = expression.tree_copy(dict(copies))
-    gradients = {variable.id: gradient for variable, gradient in at_zero.grad.items()}
-    blocks = [sparse.csr_array((expression.size, 0))]
-    for copy in copies.values():
-        gradient = gradients[copy.id]
-        if not sparse.issparse(gradient):
-            gradient = np.broadcast_to(gradient, (copy.size, expression.size))
-        blocks.append(sparse.csr_array(gradient.T))
-    matrix = sparse.hstack(blocks, format="csr")
-    matrix.eliminate_zeros()
-    entries = [_Entry(each, place) for each in variables for place in range(each.size)]
-    return _Linear(entries, matrix, _flat(at_zero.value, expression.shape))
-
-
 def _single_rows(constraint: Any) -> list[tuple[int, float, float]]:
     """List the rows ``coef * (entry - level)`` of a constraint, as (entry, coef, level)."""
     if constraint not in _SINGLE_ROWS:
-        body = constraint.expr
         found = []
-        if body.is_affine() and body.is_real() and not _has_parameter(body):
-            form = _linear(body)
+        if (form := linear_form(constraint.expr)) is not None:
             for row in np.flatnonzero(np.diff(form.matrix.indptr) == 1):
                 at = form.matrix.indptr[row]
                 coef = form.matrix.data[at]
@@ -243,7 +235,7 @@ def _single_rows(constraint: Any) -> list[tuple[int, float, float]]:
 
 
 def _declared_limits(array: Any) -> _Limits:
-    """Read a variable's attributes. An expression with a parameter has no limits."""
+    """Read a variable's attributes. An expression that stays whole has no limits."""
     limits = _Limits(
         lower=np.full(array.size, -np.inf),
         upper=np.full(array.size, np.inf),
@@ -254,7 +246,7 @@ def _declared_limits(array: Any) -> _Limits:
         return limits
     for ends, given in zip((limits.lower, limits.upper), array.bounds or (), strict=False):
         if given is not None and not isinstance(given, cp.Expression):
-            ends[:] = _flat(given, array.shape)
+            ends[:] = flat_values(given, array.shape)
     # A list of the entries that are whole is passed over: they count as continuous, which is safe.
     binary = array.attributes["boolean"] is True
     limits.integer[:] = binary or array.attributes["integer"] is True

@@ -32,7 +32,7 @@ class GurobiBackend(base.Backend):
             return base.object_table(items, inputs.shape).tolist()
         return inputs
 
-    def terms(self, expression: Any) -> base.Terms:
+    def terms(self, expression: Any) -> base.LinearTerms:
         if isinstance(expression, gp.MVar | gp.MLinExpr) and expression.size == 1:
             expression = expression.item()
         if isinstance(expression, gp.Var):
@@ -86,7 +86,7 @@ class GurobiBackend(base.Backend):
         columns = [*variables, *self._new]
         if len(program.rhs):
             sides = program.senses, program.rhs
-            self._rows = self.model.addMConstr(program.matrix, columns, *sides, name)
+            self._rows = self.model.addMConstr(program.matrix, columns, *sides, name).tolist()
         if program.switches is not None:
             # Its slack on a binary lets an input that is held beside a split count as across it.
             for on, value, at, coefs, rhs in program.switches.rows(program.switches.contested):
@@ -115,6 +115,53 @@ class GurobiBackend(base.Backend):
         self.model.remove(self._rows)
         self.model.remove(self._new)
         self.model.update()
+
+    def columns(self) -> Sequence[Any]:
+        return self._new
+
+    def start(self, variables: Sequence[Any], values: Floats) -> None:
+        self.model.setAttr("Start", list(variables), values.tolist())
+        self.model.update()
+
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        return _GurobiScratch(self.model, left_out, solve)
+
+
+class _GurobiScratch(base.Scratch):
+    def __init__(self, model: Any, left_out: Sequence[GurobiBackend], solve: Any) -> None:
+        model.update()
+        self._solve = solve or (lambda copy, seconds: copy.optimize())
+        self.model = copy = model.copy()
+        copy.Params.OutputFlag = 0
+        self._copies = copy.getVars()
+        rows = copy.getConstrs()
+        indicators = copy.getGenConstrs()
+        inner = {each.index for block in left_out for each in block._new[len(block._outputs) :]}
+        for block in left_out:
+            copy.remove([rows[row.index] for row in block._rows])
+            copy.remove([indicators[side.index] for side in block._sides])
+        copy.remove([self._copies[column] for column in inner])
+        copy.update()
+        self.variables = [each for each in model.getVars() if each.index not in inner]
+        has_objective = copy.NumObj > 1 or copy.NumQNZs or any(each.Obj for each in copy.getVars())
+        self.sense = base.sense(has_objective, copy.ModelSense == gp.GRB.MAXIMIZE)
+
+    def own(self, variable: Any) -> Any:
+        return self._copies[variable.index]
+
+    def solve(self, seconds: float) -> float | None:
+        self.model.Params.TimeLimit = seconds
+        self._solve(self.model, seconds)
+        if self.model.Status == gp.GRB.INTERRUPTED:
+            raise KeyboardInterrupt  # Gurobi catches it
+        solved = self.model.SolCount and self.model.Status != gp.GRB.UNBOUNDED
+        return self.model.ObjVal if solved else None
+
+    def values(self, variables: Sequence[Any]) -> Floats:
+        return _solved(variables)
+
+    def close(self) -> None:
+        self.model.dispose()
 
 
 def _solved(items: Sequence[Any]) -> Floats:

@@ -35,7 +35,7 @@ class HighsBackend(base.Backend):
 
     precise = True
 
-    def terms(self, expression: Any) -> base.Terms:
+    def terms(self, expression: Any) -> base.LinearTerms:
         if isinstance(expression, highs_var):
             try:
                 own = expression.highs == self.model
@@ -99,8 +99,8 @@ class HighsBackend(base.Backend):
         ):
             model.deleteCols(model.getNumCol() - first, new)
             raise InputError("HiGHS refuses numbers this large. Tighten the bounds on the inputs.")
-        if size.binaries:
-            whole = new[program.first_gauge :]
+        whole = new[program.first_gauge :]
+        if len(whole):
             kinds = np.full(len(whole), int(_Kind.kInteger), dtype=np.uint8)
             model.changeColsIntegrality(len(whole), whole, kinds)
 
@@ -124,9 +124,7 @@ class HighsBackend(base.Backend):
         return range(first, first + len(written)) if status == highspy.HighsStatus.kOk else written
 
     def solution(self, variables: Sequence[Any]) -> tuple[Floats, Floats]:
-        feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        info = self.model.getInfo()
-        if not info.valid or info.primal_solution_status != feasible:
+        if not _is_solved(self.model):
             raise base.unsolved()
         self._values = np.array(self.model.getSolution().col_value)
         # After a deletion these are other columns, or none. `value` follows the user's objects.
@@ -161,6 +159,70 @@ class HighsBackend(base.Backend):
         emptied_columns[self._tag] = len(columns)
         _delete_trailing(emptied_rows, model.getRowByName, model.getNumRow, model.deleteRows)
         _delete_trailing(emptied_columns, model.getColByName, model.getNumCol, model.deleteCols)
+
+    def columns(self) -> range:
+        return self._find(self.model.getColByName, self._columns)
+
+    def start(self, variables: Sequence[Any], values: Floats) -> None:
+        # HiGHS keeps one start, with infinity where it has no value. Other embeddings' values stay.
+        solution = self.model.getSolution()
+        start = np.array(solution.col_value)
+        if not solution.value_valid or self.model.getInfo().valid:  # none, or a solve's result
+            start = np.full(self.model.getNumCol(), np.inf)
+        start[np.array(variables, dtype=int)] = values
+        known = np.flatnonzero(np.isfinite(start)).astype(np.int32)
+        if self.model.setSolution(len(known), known, start[known]) == highspy.HighsStatus.kError:
+            raise InputError("HiGHS refuses the start, since a value is outside its bounds.")
+
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        return _HighsScratch(self.model, left_out, solve)
+
+
+class _HighsScratch(base.Scratch):
+    def __init__(self, model: Any, left_out: Sequence[HighsBackend], solve: Any) -> None:
+        self._solve = solve
+        self._options = model.getOptions()
+        self.model = self._copy(model)
+        rows = [row for each in left_out for row in each._find(model.getRowByName, each._rows)]
+        inner = [column for each in left_out for column in each.columns()[len(each._outputs) :]]
+        self.model.deleteRows(len(rows), np.sort(rows).astype(np.int32))
+        self.model.deleteCols(len(inner), np.sort(inner).astype(np.int32))
+        maximises = model.getObjectiveSense()[1] == highspy.ObjSense.kMaximize
+        has_objective = np.any(self.model.getLp().col_cost_) or model.getHessianNumNz()
+        self.sense = base.sense(has_objective, maximises)
+        self.variables = np.setdiff1d(np.arange(model.getNumCol()), inner).tolist()
+        self._places = {column: place for place, column in enumerate(self.variables)}
+
+    def _copy(self, model: Any) -> Any:
+        copy = highspy.Highs()
+        copy.passOptions(self._options)
+        copy.silent()
+        copy.passModel(model.getModel())
+        return copy
+
+    def own(self, variable: Any) -> int:
+        return self._places[variable]
+
+    def solve(self, seconds: float) -> float | None:
+        highs = self._copy(self.model)  # the time limit of an LP counts all runs of one object
+        highs.setOptionValue("time_limit", seconds)
+        if self._solve is None:
+            highs.run()
+        else:
+            self._solve(highs, seconds)
+        if highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded or not _is_solved(highs):
+            return None
+        self._values = np.array(highs.getSolution().col_value)
+        return highs.getObjectiveValue()
+
+    def values(self, variables: Sequence[Any]) -> Floats:
+        return self._values[list(variables)]
+
+
+def _is_solved(model: Any) -> bool:
+    info = model.getInfo()
+    feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    return info.valid and info.primal_solution_status == feasible
 
 
 def _delete_trailing(emptied: dict[str, int], lookup: Any, total: Any, delete: Any) -> None:

@@ -40,6 +40,8 @@ class _Cell:
 class LinopyBackend(base.Backend):
     """Writes a program as a few flat variables and constraints. A variable is its label."""
 
+    takes_start = False
+
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self._indexes: list[pd.Index] = []  # the inputs' coordinates; one may be the rows'
@@ -94,7 +96,7 @@ class LinopyBackend(base.Backend):
         if item.model is not self.model:
             raise base.foreign(item.name if isinstance(item, linopy.Variable) else "expression")
 
-    def terms(self, expression: Any) -> base.Terms:
+    def terms(self, expression: Any) -> base.LinearTerms:
         if isinstance(expression, _LABELLED) and not _dims(expression):
             expression = self._cells(expression)[0].item()
         if isinstance(expression, ScalarVariable | ScalarLinearExpression):
@@ -162,6 +164,7 @@ class LinopyBackend(base.Backend):
             self._write_variables(program, program.first_gauge, gauge, f"{stem}-gauge"),
             self._write_variables(program, program.n_continuous, binary, f"{stem}-binary"),
         ]
+        self._new = np.concatenate(labels[1:]).tolist()
         self._write_rows(program, np.concatenate(labels), stem)
         self._output = self.model.variables[stem] if outputs else None
         return np.empty((rows, 0), dtype=object) if self._output is None else self._output
@@ -235,6 +238,37 @@ class LinopyBackend(base.Backend):
         self.model.remove_constraints(self._constraints)
         for name in self._variables:
             self.model.remove_variables(name)
+
+    def columns(self) -> Sequence[int]:
+        return self._new
+
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        solve = base.require_solve(solve, "linopy", 'model.solve("highs", time_limit=seconds)')
+        return _LinopyScratch(self.model, left_out, solve)
+
+
+class _LinopyScratch(base.Scratch):
+    variables = ()  # no start is set, so the user's own are not needed
+
+    def __init__(self, model: Any, left_out: Sequence[LinopyBackend], solve: base.Solve) -> None:
+        self._solve = solve
+        self.model = model.copy()
+        for block in left_out:
+            self.model.remove_constraints(block._constraints)
+            for name in block._variables[block._output is not None :]:
+                self.model.remove_variables(name)
+        self.sense = base.sense(True, model.objective.sense == "max")  # linopy requires one
+
+    def solve(self, seconds: float) -> float | None:
+        self._solve(self.model, seconds)
+        objective = self.model.objective.value if self.model.status == "ok" else None
+        return objective if objective is not None and np.isfinite(objective) else None
+
+    def values(self, variables: Sequence[int]) -> Floats:
+        arrays = [self.model.variables[name] for name in self.model.variables]
+        labels = np.concatenate([each.labels.values.ravel() for each in arrays])
+        solution = np.concatenate([each.solution.values.ravel() for each in arrays])
+        return pd.Series(solution, labels).loc[list(variables)].to_numpy()
 
 
 def _indexes(array: Any) -> list[pd.Index]:

@@ -4,9 +4,11 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Sequence
 from itertools import islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from ortools.math_opt.python import mathopt
@@ -16,11 +18,16 @@ from cl_toolkit.errors import InputError, NoSolutionError
 from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Program
 
+# For each model, the values of its start so far, by the variable's id.
+_STARTS: WeakKeyDictionary[Any, dict[int, float]] = WeakKeyDictionary()
+
 
 class MathOptBackend(base.Backend):
     """Writes a program row by row. The solution is not in the model, so `verify` is given it."""
 
-    def terms(self, expression: Any) -> base.Terms:
+    caveat = f"Solve this model with SolverType.HIGHS or GSCIP, and not CP_SAT. {base.CP_SAT}"
+
+    def terms(self, expression: Any) -> base.LinearTerms:
         if not isinstance(expression, mathopt.LinearBase):
             raise base.not_affine(expression, "MathOpt")
         flat = mathopt.as_flat_linear_expression(expression)
@@ -78,7 +85,9 @@ class MathOptBackend(base.Backend):
         if not isinstance(result, mathopt.SolveResult):
             raise InputError(f"result= must be a SolveResult, not a {type(result).__name__}.")
         if not result.has_primal_feasible_solution():
-            raise base.unsolved()
+            raise NoSolutionError(f"{base.unsolved()} {self.caveat}")
+        if _may_be_of_cp_sat(result):
+            warnings.warn(f"This result seems to be CP-SAT's. {self.caveat}", stacklevel=4)
         self._values = result.variable_values()
 
     def solution(self, variables: Sequence[Any]) -> tuple[Floats, Floats]:
@@ -98,6 +107,58 @@ class MathOptBackend(base.Backend):
             self.model.delete_linear_constraint(row)
         for variable in self._new:
             self.model.delete_variable(variable)
+
+    def columns(self) -> Sequence[Any]:
+        return self._new
+
+    def start(self, variables: Sequence[Any], values: Floats) -> Any:
+        known = _STARTS.setdefault(self.model, {})
+        known.update(zip((each.id for each in variables), values.tolist(), strict=True))
+        hinted = {each: known[each.id] for each in self.model.variables() if each.id in known}
+        return mathopt.SolutionHint(variable_values=hinted)
+
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        example = (
+            "mathopt.solve(model, mathopt.SolverType.HIGHS, "
+            "params=mathopt.SolveParameters(time_limit=timedelta(seconds=seconds)))"
+        )
+        return _MathOptScratch(self.model, left_out, base.require_solve(solve, "MathOpt", example))
+
+
+class _MathOptScratch(base.Scratch):
+    def __init__(self, model: Any, left_out: Sequence[MathOptBackend], solve: base.Solve) -> None:
+        self._solve = solve
+        self.model = copy = mathopt.Model.from_model_proto(model.export_model())  # keeps the ids
+        for block in left_out:
+            for row in block._rows:
+                copy.delete_linear_constraint(copy.get_linear_constraint(row.id))
+            for variable in block._new[len(block._outputs) :]:
+                copy.delete_variable(self.own(variable))
+        self.variables = [model.get_variable(each.id) for each in copy.variables()]
+        goal = copy.objective
+        self.sense = base.sense([*goal.linear_terms(), *goal.quadratic_terms()], goal.is_maximize)
+
+    def own(self, variable: Any) -> Any:
+        return self.model.get_variable(variable.id)
+
+    def solve(self, seconds: float) -> float | None:
+        self._result = result = self._solve(self.model, seconds)
+        if not isinstance(result, mathopt.SolveResult):
+            raise InputError("For MathOpt, solve= must return what mathopt.solve returned.")
+        unbounded = result.termination.reason == mathopt.TerminationReason.UNBOUNDED
+        solved = result.has_primal_feasible_solution() and not unbounded
+        return result.objective_value() if solved else None
+
+    def values(self, variables: Sequence[Any]) -> list[float]:
+        return self._result.variable_values(list(variables))
+
+
+def _may_be_of_cp_sat(result: Any) -> bool:
+    """A result does not name its solver, but the others leave a detail, a count or dual values."""
+    stats = result.solve_stats
+    counts = (stats.simplex_iterations, stats.barrier_iterations, stats.node_count)
+    named = "highs" in result.termination.detail.lower() or result.gscip_specific_output is not None
+    return not (named or any(counts) or result.has_dual_feasible_solution())
 
 
 base.register_backend(mathopt.Model, MathOptBackend)

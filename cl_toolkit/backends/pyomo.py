@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.expr import (
@@ -22,14 +23,13 @@ from pyomo.core.expr import (
 from pyomo.repn import generate_standard_repn
 
 from cl_toolkit.backends import base
-from cl_toolkit.errors import InputError, NoSolutionError
+from cl_toolkit.errors import InputError
 from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Program
 
 # For each constraint component: how many of its rows were read, and the values that they pin.
 _SCANNED: WeakKeyDictionary[Any, tuple[int, dict[int, Any]]] = WeakKeyDictionary()
-# Values that miss a row by this share of its terms are beyond any solver's tolerance.
-_BROKEN = 1e-4
+_FAILED = (pyo.TerminationCondition.infeasible, pyo.TerminationCondition.unbounded)
 
 
 class PyomoBackend(base.Backend):
@@ -48,7 +48,7 @@ class PyomoBackend(base.Backend):
             return dict(inputs.items()) if inputs.is_indexed() else base.single(inputs)
         return inputs
 
-    def terms(self, expression: Any) -> base.Terms:
+    def terms(self, expression: Any) -> base.LinearTerms:
         if not hasattr(expression, "is_potentially_variable"):
             raise base.not_affine(expression, "Pyomo")
         if expression.is_variable_type():
@@ -128,7 +128,8 @@ class PyomoBackend(base.Backend):
         for variable, lower, upper in ends:
             variable.setlb(lower if lower > -np.inf else None)
             variable.setub(upper if upper < np.inf else None)
-        columns = [*variables, *new, *block.binary.values()]
+        self._new = [*new, *block.binary.values()]
+        columns = [*variables, *self._new]
         plain = all(variable.is_variable_type() for variable in variables)
         relations = [_relation(columns, plain, *row) for row in program.rows()]
         block.rows = pyo.Constraint(range(len(relations)), rule=dict(enumerate(relations)))
@@ -143,10 +144,7 @@ class PyomoBackend(base.Backend):
             raise base.unsolved()
         # A failed solve leaves the last values in place, and no trace but what they break.
         if (broken := next(_broken(self.model.model()), None)) is not None:
-            raise NoSolutionError(
-                f"The model's values break {broken.name}, so they are not a solution: the last "
-                "solve failed, or the model has changed since. Solve it, and check the status."
-            )
+            raise base.stale(broken.name)
         solved = base.fill_unused(self, variables, np.array(inputs, dtype=float))
         return solved, np.array(outputs, dtype=float)
 
@@ -155,6 +153,68 @@ class PyomoBackend(base.Backend):
 
     def remove(self) -> None:
         self.model.del_component(self._block)
+
+    def is_in(self, model: Any) -> bool:
+        return model is self.model or model is self.model.model()
+
+    def columns(self) -> Sequence[Any]:
+        return self._new
+
+    def start(self, variables: Sequence[Any], values: Floats) -> None:
+        for variable, value in zip(variables, values.tolist(), strict=True):
+            if variable.is_variable_type() and not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        example = 'SolverFactory("highs").solve(model, timelimit=seconds, load_solutions=False)'
+        solve = base.require_solve(solve, "Pyomo", example)
+        return _PyomoScratch(self.model.model(), left_out, solve)
+
+
+class _PyomoScratch(base.Scratch):
+    """The model itself, since a clone is slow, with the embeddings' blocks switched off."""
+
+    def __init__(self, model: Any, left_out: Sequence[PyomoBackend], solve: base.Solve) -> None:
+        self.model = model
+        self._solve = solve
+        self._goal = next(model.component_data_objects(pyo.Objective, active=True), None)
+        varies = self._goal is not None and self._goal.polynomial_degree() != 0
+        self.sense = base.sense(varies, varies and self._goal.sense == pyo.maximize)
+        inner = {id(each) for block in left_out for each in block._new[len(block._outputs) :]}
+        every = model.component_data_objects(pyo.Var)
+        self.variables = [each for each in every if id(each) not in inner and not each.fixed]
+        self._before = [(each.value, each.stale) for each in self.variables]
+        self._blocks = [each._block for each in left_out if each._block.active]
+        for block in self._blocks:
+            block.deactivate()
+
+    def solve(self, seconds: float) -> float | None:
+        for variable in self.variables:
+            variable.set_value(None)  # a failed solve leaves the last values
+        try:
+            results = self._solve(self.model, seconds)
+        except NoFeasibleSolutionError:
+            return None
+        if len(getattr(results, "solution", ())):
+            if results.solver.termination_condition in _FAILED:
+                return None
+            results.solver.status = pyo.SolverStatus.ok  # or loading warns of the time limit
+            self.model.solutions.load_from(results)
+        if all(each.value is None for each in self.variables):
+            return None
+        if next(_broken(self.model), None) is not None:
+            return None
+        return 0.0 if self._goal is None else pyo.value(self._goal, exception=False)
+
+    def values(self, variables: Sequence[Any]) -> list[float | None]:
+        return [pyo.value(variable, exception=False) for variable in variables]
+
+    def close(self) -> None:
+        for block in self._blocks:
+            block.activate()
+        for variable, (value, stale) in zip(self.variables, self._before, strict=True):
+            variable.set_value(value, skip_validation=True)
+            variable.stale = stale
 
 
 def _has_named_part(expression: Any) -> bool:
@@ -195,14 +255,14 @@ def _broken(model: Any) -> Iterator[Any]:
     """Yield the variables and the user's rows that the current values clearly violate."""
     for variable in model.component_data_objects(pyo.Var, active=True):
         value = None if variable.stale else variable.value
-        if _excess(value, variable) > _BROKEN * (1 + abs(value or 0.0)):
+        if _excess(value, variable) > base.BROKEN * (1 + abs(value or 0.0)):
             yield variable
     for component in _own_constraints(model):
         for row in component.values():
-            if row.active and (excess := _excess(row(exception=False), row)) > _BROKEN:
+            if row.active and (excess := _excess(row(exception=False), row)) > base.BROKEN:
                 form = generate_standard_repn(row.body, quadratic=False)
                 terms = zip(form.linear_coefs, form.linear_vars, strict=True)
-                if excess > _BROKEN * sum(abs(coef * each.value) for coef, each in terms):
+                if excess > base.BROKEN * sum(abs(coef * each.value) for coef, each in terms):
                     yield row
 
 

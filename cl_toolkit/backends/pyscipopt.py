@@ -5,8 +5,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyscipopt
@@ -20,6 +21,17 @@ from cl_toolkit.formulation.program import Program, Size, Switches
 _FAR = 1e3
 
 
+@dataclass
+class _StartSoFar:
+    """A model's start, by variable. SCIP cannot add to a solution that it has stored."""
+
+    values: dict[int, float] = field(default_factory=dict)
+    derived: dict[int, tuple[dict[int, float], float]] = field(default_factory=dict)
+
+
+_STARTS: WeakKeyDictionary[Any, _StartSoFar] = WeakKeyDictionary()
+
+
 class ScipBackend(base.Backend):
     """Writes a program row by row, with indicators where SCIP's tolerance would blur a split."""
 
@@ -29,7 +41,7 @@ class ScipBackend(base.Backend):
         super().__init__(model)
         self._own: set[int] | None = None
 
-    def terms(self, expression: Any) -> base.Terms:
+    def terms(self, expression: Any) -> base.LinearTerms:
         if not isinstance(expression, Expr) or expression.degree() > 1:
             raise base.not_affine(expression, "PySCIPOpt")
         linear = {term: coef for term, coef in expression.terms.items() if len(term)}
@@ -67,6 +79,7 @@ class ScipBackend(base.Backend):
             )
             for index, (kind, lower, upper) in enumerate(ends)
         ]
+        self._columns = list(self._new)
         columns = [*variables, *self._new]
         self._rows = []
         program = self._recentre(program, columns, len(variables), name)
@@ -102,6 +115,7 @@ class ScipBackend(base.Backend):
                 model.markDoNotAggrVar(offset)
                 model.markDoNotMultaggrVar(offset)
                 self._new.append(offset)
+                self._derive(offset, variable - lower)
                 self._rows.append(model.addCons(variable - offset == lower, f"{name}_from{index}"))
                 columns[index] = offset
                 origin[index] = lower
@@ -128,6 +142,7 @@ class ScipBackend(base.Backend):
             )
             self._rows += [indicator, model.getLinearConsIndicator(indicator)]
             self._new.append(model.getSlackVarIndicator(indicator))
+            self._derive(self._new[-1], body - rhs)
 
     def size(self, program: Program) -> Size:
         return Size(len(self._new), program.n_binaries, len(self._rows))
@@ -143,16 +158,86 @@ class ScipBackend(base.Backend):
 
     def remove(self) -> None:
         model = self._editable()
+        start = _STARTS.get(model, _StartSoFar())
         for row in self._rows:
             model.delCons(row)
         for variable in self._new:
+            start.values.pop(variable.ptr(), None)
+            start.derived.pop(variable.ptr(), None)
             model.delVar(variable)
+
+    def columns(self) -> Sequence[Any]:
+        return self._columns
+
+    def start(self, variables: Sequence[Any], values: Floats) -> None:
+        model = self._editable()
+        start = _STARTS.setdefault(model, _StartSoFar())
+        known = start.values
+        known.update(zip((each.ptr() for each in variables), values.tolist(), strict=True))
+        for variable, (terms, constant) in start.derived.items():
+            if all(each in known for each in terms):
+                total = sum(coef * known[each] for each, coef in terms.items())
+                known[variable] = max(total + constant, 0.0)
+        every = model.getVars()
+        valued = [each for each in every if each.ptr() in known]
+        solution = model.createSol() if len(valued) == len(every) else model.createPartialSol()
+        for variable in valued:
+            model.setSolVal(solution, variable, known[variable.ptr()])
+        # SCIP stores ten starts by default, and each embedding may add one.
+        model.setParam("limits/maxorigsol", model.getParam("limits/maxorigsol") + 1)
+        model.addSol(solution)
+
+    def _derive(self, variable: Any, expression: Any) -> None:
+        """Note that a variable beyond the program's is ``max(0, expression)`` in a start."""
+        used, coefs, constant = self.terms(expression)
+        terms = dict(zip((each.ptr() for each in used), coefs, strict=True))
+        _STARTS.setdefault(self.model, _StartSoFar()).derived[variable.ptr()] = terms, constant
+
+    def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
+        return _ScipScratch(self._editable(), left_out, solve)
 
     def _editable(self) -> Any:
         """Discard the last solve, as SCIP requires before any change."""
         if self.model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM:
             self.model.freeTransform()
         return self.model
+
+
+class _ScipScratch(base.Scratch):
+    def __init__(self, model: Any, left_out: Sequence[ScipBackend], solve: Any) -> None:
+        self._solve = solve or (lambda copy, seconds: copy.optimize())
+        self.model = copy = pyscipopt.Model(sourceModel=model, origcopy=True)
+        copy.hideOutput()
+        copy.setParam("misc/catchctrlc", False)
+        copy.setParam("limits/maxorigsol", 0)  # solutions do not outlast the rows of their solve
+        # A copy lists variables and rows in the order of its source.
+        self._copies = {
+            source.ptr(): own for source, own in zip(model.getVars(), copy.getVars(), strict=True)
+        }
+        rows = {row.ptr() for block in left_out for row in block._rows}
+        inner = {each.ptr() for block in left_out for each in block._new[len(block._outputs) :]}
+        for source, own in zip(model.getConss(False), copy.getConss(False), strict=True):
+            if source.ptr() in rows:
+                copy.delCons(own)
+        self.variables = [each for each in model.getVars() if each.ptr() not in inner]
+        for variable in inner:
+            copy.delVar(self._copies[variable])
+        self.sense = base.sense(
+            copy.getObjective().degree(), copy.getObjectiveSense() == "maximize"
+        )
+
+    def own(self, variable: Any) -> Any:
+        return self._copies[variable.ptr()]
+
+    def solve(self, seconds: float) -> float | None:
+        self.model.setParam("limits/time", seconds)
+        self._solve(self.model, seconds)
+        solved = self.model.getNSols() and self.model.getStatus() != "unbounded"
+        return self.model.getObjVal() if solved else None
+
+    def values(self, variables: Sequence[Any]) -> list[float]:
+        best = self.model.getBestSol()
+        return [best[variable] for variable in variables]
 
 
 base.register_backend(pyscipopt.Model, ScipBackend)

@@ -12,10 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cl_toolkit.constraints import fields
-from cl_toolkit.constraints.categories import Categories, feature_label, is_no_number
+from cl_toolkit.constraints.categories import (
+    ByColumn,
+    feature_label,
+    is_no_number,
+    merged_categories,
+    passed_back,
+)
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError, UnsupportedModelError
-from cl_toolkit.formulation.affine import Affine, Floats, Indices
+from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 from cl_toolkit.tables.arranging import arrange, in_step
 from cl_toolkit.tables.labels import Alignment
@@ -166,18 +172,23 @@ class LearnedConstraint(ABC):
             object.__setattr__(self, name, value)
 
     @cached_property
-    def _categories(self) -> dict[int, Categories]:
+    def _categories(self) -> ByColumn:
         """The inputs that are categories, by position."""
-        from cl_toolkit.constraints.columns import categories_of  # it imports the families
+        return self._categories_given({})
 
-        return categories_of(self, {})
+    def _categories_given(self, later: ByColumn) -> ByColumn:
+        """Find the inputs that are categories, given the outputs that `later` steps read so."""
+        return merged_categories(passed_back(later, {}))
 
     @cached_property
     def _unread(self) -> frozenset[int]:
         """The inputs that the model drops. They may hold anything, or be left out."""
-        from cl_toolkit.constraints.columns import read_by
+        read = self._reads(np.ones(self.n_outputs, dtype=bool))
+        return frozenset(np.flatnonzero(~read).tolist())
 
-        return frozenset(np.flatnonzero(~read_by(self)).tolist())
+    def _reads(self, wanted: Mask) -> Mask:
+        """Tell which inputs bear on the `wanted` outputs. In doubt, an input does."""
+        return np.ones(self.n_inputs, dtype=bool)
 
     def _table(self, values: Any) -> Floats:
         table = arrange(values, self.n_inputs, self.feature_names, optional=self._unread)

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from cl_toolkit.errors import InputError
+from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Floats, Indices
 from cl_toolkit.tables.labels import Axis
 
@@ -150,3 +150,33 @@ def spelled_out(x: Floats, categories: Mapping[int, Categories]) -> np.ndarray:
     for feature, known in categories.items():
         cells[:, feature] = known.spell(x[:, feature])
     return cells
+
+
+ByColumn = dict[int, Categories]
+
+
+def merged_categories(found: list[tuple[int, Categories]]) -> ByColumn:
+    """Where several encoders read one input, allow what all of them take."""
+    merged: ByColumn = {}
+    for column, known in found:
+        other = merged.setdefault(int(column), known)
+        if (known.is_text or other.is_text) and set(known.values) != set(other.values):
+            raise UnsupportedModelError(
+                f"One input has the categories {Axis(other.values)} in one part of the model, and "
+                f"{Axis(known.values)} in another. Refit with the same categories= in each."
+            )
+        stricter = max(other, known, key=lambda each: (each.as_dtype, not each.takes_others))
+        takes_others = other.takes_others and known.takes_others
+        merged[int(column)] = replace(stricter, takes_others=takes_others)
+    return merged
+
+
+def passed_back(later: ByColumn, passed: dict[int, int]) -> list[tuple[int, Categories]]:
+    """Move the categories of a step's outputs to the inputs that it has `passed` on as they are."""
+    for output, known in later.items():
+        if known.is_text and output not in passed:
+            raise UnsupportedModelError(
+                f"The categories {Axis(known.values)} pass through a step that computes with them, "
+                "such as an imputer with add_indicator=True. Refit with the encoder first."
+            )
+    return [(passed[output], known) for output, known in later.items() if output in passed]

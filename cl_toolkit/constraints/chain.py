@@ -12,9 +12,10 @@ import numpy as np
 
 from cl_toolkit.constraints import fields
 from cl_toolkit.constraints.base import LearnedConstraint, register_family
+from cl_toolkit.constraints.categories import ByColumn
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError
-from cl_toolkit.formulation.affine import Affine, Floats, Indices
+from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
 
@@ -47,6 +48,16 @@ class Composition(LearnedConstraint):
         for step in self.steps:
             lower, upper = step.bound(lower, upper)
         return lower, upper
+
+    def _categories_given(self, later: ByColumn) -> ByColumn:
+        for step in reversed(self.steps):
+            later = step._categories_given(later)
+        return later
+
+    def _reads(self, wanted: Mask) -> Mask:
+        for step in reversed(self.steps):
+            wanted = step._reads(wanted)
+        return wanted
 
     def _senses(self, sense: Indices) -> list[Indices]:
         """List the side to which each stage may err, from the inputs to the outputs."""

@@ -150,6 +150,8 @@ def fill_pieces(
 
     fill = formulation.variables(np.zeros(len(row)), 1.0)
     width = widths[row, piece]
+    before = (np.cumsum(widths, axis=1) - widths)[row, piece]
+    formulation.define(fill, lambda at: np.clip(((at - x.lower)[row] - before) / width, 0, 1), x)
     unfilled = x - x.lower - (fill * width).sum_by(row, rows)
     formulation.constrain(unfilled[np.unique(row)], 0.0, 0.0)
 
@@ -161,6 +163,7 @@ def fill_pieces(
     harmless = ((bends == 0) | (bends * sides > 0)).all(axis=1)
     joints = joints[np.isin(row[joints], row[joints[~harmless]])]
     full = formulation.binaries(len(joints))
+    formulation.define(full, lambda filled: filled[joints + 1] > 0, fill)
     formulation.constrain(fill[joints] - full, lower=0.0)
     formulation.constrain(full - fill[joints + 1], lower=0.0)
 

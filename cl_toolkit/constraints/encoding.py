@@ -20,11 +20,11 @@ from scipy import sparse
 
 from cl_toolkit.constraints import fields
 from cl_toolkit.constraints.base import LearnedConstraint, register_family
-from cl_toolkit.constraints.categories import Categories
+from cl_toolkit.constraints.categories import ByColumn, Categories, merged_categories, passed_back
 from cl_toolkit.constraints.joining import end_to_end
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError
-from cl_toolkit.formulation.affine import Affine, Floats, Indices
+from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 from cl_toolkit.tables.labels import Axis
 
@@ -132,6 +132,7 @@ class Lookup:
         owner, step = np.nonzero(np.arange(counts.max()) < counts[:, None])
         code = first[owner] + step.astype(float)
         binary = formulation.binaries(len(code))
+        formulation.define(binary, lambda values: values.round()[owner] == code, codes)
         formulation.constrain(binary.sum_by(owner, codes.size), 1.0, 1.0)
         formulation.constrain((binary * step).sum_by(owner, codes.size) + first - codes, 0.0, 0.0)
         formulation._choices.add(codes, owner, code, binary)
@@ -220,6 +221,16 @@ class EncodingConstraint(LearnedConstraint):
         slope = np.zeros((len(segments.line), self.n_outputs))
         slope[:, list(self.passed)] = segments.slope[:, list(self.passed.values())]
         return replace(segments, intercept=self.evaluate(segments.intercept), slope=slope)
+
+    def _categories_given(self, later: ByColumn) -> ByColumn:
+        own = [(lookup.column, lookup.categories) for lookup in self.lookups]
+        return merged_categories([*own, *passed_back(later, self.passed if later else {})])
+
+    def _reads(self, wanted: Mask) -> Mask:
+        read = np.zeros(self.n_inputs, dtype=bool)
+        read[[lookup.column for lookup in self.lookups]] = True
+        read[[column for output, column in self.passed.items() if wanted[output]]] = True
+        return read
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"blocks": [_stored(block) for block in self.blocks]}

@@ -12,6 +12,7 @@ The second row, and so every binary, is left out where ``y`` may exceed the maxi
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
@@ -19,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from cl_toolkit.constraints.base import LearnedConstraint, register_family
+from cl_toolkit.constraints.categories import ByColumn, merged_categories, passed_back
 from cl_toolkit.constraints.parallel import ParallelConstraint
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError
@@ -88,6 +90,12 @@ class ExtremeConstraint(LearnedConstraint):
         exact = np.tile(sense * self._sign != 1, rows)
         return _greatest(formulation, rivals, exact).reshape(rows, self.n_outputs) * self._sign
 
+    def _categories_given(self, later: ByColumn) -> ByColumn:
+        return merged_categories([*self._all._categories.items(), *passed_back(later, {})])
+
+    def _reads(self, wanted: Mask) -> Mask:
+        return self._all._reads(np.tile(wanted, len(self.parts)))
+
     def trace(self, segments: Segments) -> Segments:
         traced = self._all.trace(segments)
         pairs = np.array(list(combinations(range(len(self.parts)), 2)), dtype=np.intp)
@@ -119,6 +127,7 @@ def _greatest(formulation: Formulation, rivals: Affine, exact: Mask) -> Affine:
     rivals = rivals[contested]
     can_win = can_win[contested]
     top = formulation.variables(floor[contested], rivals.upper.max(axis=1))
+    formulation.define(top, lambda values: values.max(axis=1), rivals)
     excess = top.reshape(-1, 1) - rivals
     formulation.constrain(excess[can_win], lower=0.0)
 
@@ -129,16 +138,26 @@ def _greatest(formulation: Formulation, rivals: Affine, exact: Mask) -> Affine:
         others = np.arange(rivals.shape[1]) != rival[:, None]
         ceiling = np.where(others, rivals.upper[group], -np.inf).max(axis=1)
         reach = ceiling - rivals.lower[can_win]
-        chosen = _one_of_each(formulation, group)
+
+        def wins(values: Floats) -> Mask:
+            return np.where(can_win, values, -np.inf).argmax(axis=1)[group] == rival
+
+        chosen = _one_of_each(formulation, group, wins, rivals)
         formulation.constrain(excess[can_win] - (1 - chosen) * reach, upper=0.0)
     return settled.put(contested, top)
 
 
-def _one_of_each(formulation: Formulation, group: Indices) -> Affine:
-    """Choose one entry of each sorted group. The last needs no binary: it is what remains."""
+def _one_of_each(
+    formulation: Formulation, group: Indices, wins: Callable[[Floats], Mask], rivals: Affine
+) -> Affine:
+    """Choose one entry of each sorted group. The last needs no binary: it is what remains.
+
+    `wins` tells from the values of the `rivals` which entries a MIP start chooses.
+    """
     last = np.append(np.diff(group) != 0, True)
     number = np.cumsum(last) - last
     binaries = formulation.binaries(int((~last).sum()))
+    formulation.define(binaries, lambda values: wins(values)[~last], rivals)
     taken = binaries.sum_by(number[~last], int(last.sum()))
     formulation.constrain(taken[taken.upper > 1], upper=1.0)
     return Affine.of(np.zeros(len(group))).put(~last, binaries).put(last, 1 - taken)

@@ -11,9 +11,10 @@ import numpy as np
 
 from cl_toolkit.constraints import fields
 from cl_toolkit.constraints.base import LearnedConstraint, register_family
+from cl_toolkit.constraints.categories import ByColumn, Categories, merged_categories
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError
-from cl_toolkit.formulation.affine import Affine, Floats, Indices
+from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
 
@@ -65,6 +66,20 @@ class ParallelConstraint(LearnedConstraint):
         shares = zip(self.parts, np.split(sense, ends[:-1]), strict=True)
         sides = np.array([part.input_sense(share) for part, share in shares])
         return np.where((sides == sides[0]).all(axis=0), sides[0], 0)
+
+    def _categories_given(self, later: ByColumn) -> ByColumn:
+        found: list[tuple[int, Categories]] = []
+        first = 0
+        for part in self.parts:
+            outputs = range(first, first + part.n_outputs)
+            share = {at - first: known for at, known in later.items() if at in outputs}
+            found += part._categories_given(share).items()
+            first += part.n_outputs
+        return merged_categories(found)
+
+    def _reads(self, wanted: Mask) -> Mask:
+        each = [part._reads(np.ones(part.n_outputs, dtype=bool)) for part in self.parts]
+        return np.logical_or.reduce(each)
 
     def trace(self, segments: Segments) -> Segments:
         """Trace each part along the pieces that the parts before it have left."""

@@ -144,6 +144,7 @@ def _times(formulation: Formulation, values: Affine, factor: Affine, power: Indi
                 "Bound that variable before embedding, or pass bounds=(lower, upper)."
             )
         product = formulation.variables(np.minimum(value.lower, 0), np.maximum(value.upper, 0))
+        formulation.define(product, np.multiply, value, on)
         for share, weight in ((product, on), (value - product, 1 - on)):
             formulation.constrain(share - weight * value.lower, lower=0.0)
             formulation.constrain(share - weight * value.upper, upper=0.0)

@@ -11,10 +11,11 @@ import numpy as np
 
 from cl_toolkit.constraints import fields
 from cl_toolkit.constraints.base import LearnedConstraint, register_family
+from cl_toolkit.constraints.categories import ByColumn, merged_categories, passed_back
 from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.segments import Segments
 from cl_toolkit.errors import InputError
-from cl_toolkit.formulation.affine import Affine, Floats, Indices
+from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
 OPERATIONS = ("subtract", "divide", "multiply", "add")
@@ -76,6 +77,14 @@ class ScalingConstraint(LearnedConstraint):
     def trace(self, segments: Segments) -> Segments:
         slope = segments.slope[:, self.columns] * (self.multiply / self.divide)
         return replace(segments, intercept=self.evaluate(segments.intercept), slope=slope)
+
+    def _categories_given(self, later: ByColumn) -> ByColumn:
+        same = (self.subtract == 0) & (self.divide == 1) & (self.multiply == 1) & (self.add == 0)
+        passed = {int(output): int(self.columns[output]) for output in np.flatnonzero(same)}
+        return merged_categories(passed_back(later, passed))
+
+    def _reads(self, wanted: Mask) -> Mask:
+        return np.isin(np.arange(self.n_inputs), self.columns[wanted])
 
     def input_sense(self, sense: Indices) -> Indices:
         uses = np.bincount(self.columns, minlength=self.n_inputs)

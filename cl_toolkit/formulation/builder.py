@@ -11,6 +11,7 @@ from scipy import sparse
 from cl_toolkit.errors import InputError, UnboundedInputError
 from cl_toolkit.formulation.affine import Affine, Floats, Mask, widen
 from cl_toolkit.formulation.choices import Choices
+from cl_toolkit.formulation.forward import Definition, ForwardPass
 from cl_toolkit.formulation.program import Program, Switches
 from cl_toolkit.formulation.rescaling import DROPPED, SMALL, rescale
 
@@ -59,6 +60,8 @@ class Formulation:
         self._integer = np.empty(0, dtype=bool)
         self._rows: list[tuple[sparse.csr_array, str, Floats]] = []
         self._switches: list[tuple[Affine, Affine, Floats, Mask]] = []
+        self._definitions: list[Definition] = []
+        self._order = np.empty(0, dtype=np.intp)  # of the columns in the finished program
         self._warnings: list[str] = []
         self._gauge_columns: list[int] = []
         self._n_external = 0
@@ -85,6 +88,16 @@ class Formulation:
         """Add an array of binary variables."""
         return self._columns(np.zeros(shape), 1.0, True)
 
+    def define(
+        self, variables: Affine, function: Callable[..., ArrayLike], *sources: Affine
+    ) -> None:
+        """Say that new variables take the values ``function(*sources)`` in a MIP start.
+
+        This adds no row. `function` gets the values of the `sources` as arrays, and is called
+        only for a start. Variables without a definition are found by a solver, which is slower.
+        """
+        self._definitions.append(Definition(variables.matrix.indices, function, sources))
+
     def constrain(
         self, expressions: Affine, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> None:
@@ -110,7 +123,9 @@ class Formulation:
         if not long.any():
             return expressions
         named = self.variables(expressions.lower[long], expressions.upper[long])
-        self.constrain(named - expressions[long], 0.0, 0.0)
+        chosen = expressions[long]
+        self.constrain(named - chosen, 0.0, 0.0)
+        self.define(named, np.asarray, chosen)
         return expressions.put(long, named)
 
     def maximum(self, expressions: Affine, floor: ArrayLike, sense: ArrayLike = 0) -> Affine:
@@ -129,10 +144,12 @@ class Formulation:
         exact = np.broadcast_to(sense, expressions.shape)[open_] != 1
         self.require_bounds(value[exact])
         top = self.variables(level, value.upper)
+        self.define(top, np.maximum, value, Affine.of(level))
         self.constrain(top - value, lower=0.0)
         value = value[exact]
         level = level[exact]
         above = self.binaries(int(exact.sum()))
+        self.define(above, np.greater, value, Affine.of(level))
         self.constrain(top[exact] - value - (1 - above) * (level - value.lower), upper=0.0)
         self.constrain(top[exact] - above * (value.upper - level), upper=level)
         return result.put(open_, top)
@@ -212,11 +229,15 @@ class Formulation:
         return (matrix @ columns.astype(float)).reshape(self._inputs.shape) > 0
 
     def _start(
-        self, lower: Floats, upper: Floats, integer: Mask, pinned: Callable[[], Floats]
+        self,
+        lower: Floats,
+        upper: Floats,
+        integer: Mask,
+        pinned: Callable[[], Floats] | None = None,
     ) -> Affine:
         """Declare the variables that the user's model already has."""
         self._n_external = len(lower)
-        self._pinned = pinned
+        self._pinned = pinned or (lambda: np.full(len(lower), np.nan))
         return self._columns(lower, upper, integer)
 
     def _label(self, inputs: Affine, labels: Sequence[str]) -> None:
@@ -244,6 +265,7 @@ class Formulation:
         ceiling = np.inf if sense > 0 else 0.0
         fresh = self.variables(rest.lower + floor, rest.upper + ceiling)
         self.constrain(fresh - rest, floor, ceiling)
+        self.define(fresh, np.asarray, rest)
         columns[columns < 0] = fresh.matrix.indices
         return columns
 
@@ -286,7 +308,7 @@ class Formulation:
         gauge = np.isin(others, self._gauge_columns)
         new = np.concatenate([outputs, others[~binary & ~gauge], others[gauge], others[binary]])
         blocks = [block for block, _, _ in self._rows]
-        order = np.concatenate([np.arange(self._n_external), new])
+        order = self._order = np.concatenate([np.arange(self._n_external), new])
         senses = np.array([row[1] for row in self._rows], dtype="U1")
         return Program(
             matrix=_stack(blocks, order),
@@ -299,6 +321,10 @@ class Formulation:
             switches=self._stack_switches(order),
             n_gauges=int(gauge.sum()),
         )
+
+    def _forward_pass(self) -> ForwardPass:
+        """Return the forward pass of the program that `_finish` made."""
+        return ForwardPass(self._definitions, self._order)
 
     def _stack_switches(self, order: np.ndarray) -> Switches | None:
         if not self._switches:

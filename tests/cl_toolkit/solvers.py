@@ -161,28 +161,32 @@ class Linopy(Solver):
 
 
 class Pulp(Solver):
-    owns_variables = False
-
     def __init__(self, engine="HiGHS"):
         self.pulp = pytest.importorskip("pulp")
         self.model, self.numbers = self.pulp.LpProblem(), count()
+        self.owns_variables = hasattr(self.pulp, "LpSolveStats")  # from PuLP 4 on
+        if engine == "CBC":
+            engine = "COIN_CMD" if self.owns_variables else "PULP_CBC_CMD"
         self.engine = self.pulp.getSolver(engine, msg=False, gapRel=0)
         self.add = self.model.addConstraint
 
     def variable(self, lower=-np.inf, upper=np.inf, integer=False):
         ends = [end if np.isfinite(end) else None for end in (lower, upper)]
-        make = getattr(self.model, "add_variable", self.pulp.LpVariable)
-        return make(f"x{next(self.numbers)}", *ends, "Integer" if integer else "Continuous")
+        kind = "Integer" if integer else "Continuous"
+        return self.model.add_variable(f"x{next(self.numbers)}", *ends, kind)
 
     def minimise(self, objective):
         self.model.setObjective(objective)
-        solved = self.model.solve(self.engine) == self.pulp.LpStatusOptimal
-        self.model.objective = None  # it would keep removed outputs in the problem
+        result = self.model.solve(self.engine)
+        solved = result.has_solution if self.owns_variables else result == self.pulp.LpStatusOptimal
         return self.pulp.value(objective) if solved else None
 
     def counts(self):
-        own = [each for each in self.model.variables() if each.name.startswith("learned")]
-        return len(own), self.model.numConstraints()
+        if self.owns_variables:  # PuLP 4 keeps what was removed, as empty rows and unused variables
+            used, rows = self.model.exported_variables(), sum(map(bool, self.model.constraints()))
+        else:
+            used, rows = self.model.variables(), self.model.numConstraints()
+        return sum(each.name.startswith("learned") for each in used), rows
 
 
 @cache

@@ -1,10 +1,11 @@
 """Hold each input in the cell that the binaries choose, even if they are not quite whole.
 
-A solver takes a binary within 1e-5 of 0 or 1 as whole. In ``x <= sum(upper * cell)`` the range of
-``x`` multiplies that slack, which can then carry ``x`` across a split. No row on binaries alone
-prevents it, since such a point is a mixture of two valid ones. So ``x`` is also written as a whole
-number of small steps, its *gauge*, plus a rest. The cell bounds both. Slack cannot move the gauge,
-which is an integer, and only a few steps multiply it in the rest.
+A solver takes a binary within its integrality tolerance, up to 1e-5, as whole. In the big-M row
+``x <= sum(upper * cell)`` the range of ``x`` multiplies that slack, which can then carry ``x``
+across a split. No row on binaries alone prevents it, since such a point is a convex combination of
+two valid ones. So ``x`` is also written as a general integer number of small steps, its *gauge*,
+plus a continuous rest. The cell bounds both. The slack cannot move the gauge, which is an integer,
+and its big-M in the rest is only a few steps.
 """
 
 from __future__ import annotations
@@ -18,17 +19,20 @@ from cl_toolkit.constraints.tree import cuts
 from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
-# The step at the default gap: slack on the gauge and on the rest adds up to under half that gap.
-# It is odd, since round thresholds on a round grid leave rests too small for presolve.
-_STEP = 121 / 1024
+# A gauge's step at the default margin. The integrality tolerance on the gauge and on the binaries
+# then moves an input by under half that margin. The numerator is odd, since round thresholds on a
+# round grid leave rests that are too small for presolve.
+_GAUGE_STEP = 121 / 1024
 # The step shrinks on a short range, so that the rest is a small part of it.
 _FEWEST_STEPS = 2**6
-# Slack must not add up to a step, so a gauge with more steps than this has a gauge of its own.
+# The integrality tolerance times the number of steps must stay well under one step. So a gauge
+# with more steps than this has a gauge of its own, whose step is odd too.
 _MANY_STEPS = 2**14
 _COARSE_STEP = 1021.0
-# On a wider range, of which `embed` warns, rounding does more harm than slack.
+# On a wider range, of which `embed` warns, round-off does more harm than the integrality tolerance.
 _MOST_STEPS = 2**26
-# A share of the range that is too small to weaken the relaxation, and too large to be overlooked.
+# The share of the range by which the outermost cells pass the bounds: too small to weaken the LP
+# relaxation, and too large for presolve to overlook.
 _OVERHANG = 2.0**-12
 
 
@@ -57,7 +61,7 @@ class Cells:
         """
         span = x.upper - x.lower
         lower, upper = self._overhang(x, *ends)
-        step = _STEP * np.exp2(np.floor(np.log2(np.maximum(gap / cuts.MARGIN, 1.0))))
+        step = _GAUGE_STEP * np.exp2(np.floor(np.log2(np.maximum(gap / cuts.MARGIN, 1.0))))
         steps = span / step
         gauged = ~pinned & (steps > 1) & (steps < _MOST_STEPS)  # under one step, slack is harmless
         step *= np.exp2(np.minimum(np.round(np.log2(steps / _FEWEST_STEPS)), 0.0))

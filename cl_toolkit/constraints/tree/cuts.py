@@ -8,15 +8,33 @@ import numpy as np
 
 from cl_toolkit.formulation.affine import Floats, Indices, Mask
 
-# Ten times the feasibility tolerance of HiGHS, Gurobi and SCIP: the gap on a split's open side.
+# Powers of two scale and add up without rounding, so most of these tolerances are one.
+
+# The gap on a split's open side: ten times the feasibility tolerance of HiGHS, Gurobi and SCIP.
 MARGIN = 1e-5
 # The step back from the closed side: above rounding, yet under the 1e-9 at which presolve tells
-# numbers apart. A power of two, so that limits on this grid add up without rounding.
+# numbers apart. Every limit is a multiple of it.
 GRID = 2.0**-33
-# Smaller units would bring the margin down to that 1e-9.
+# An input whose range is under this is rescaled to about this range, since tolerances are absolute.
+_LEAST_SCALED_RANGE = 1 / 16
+# Smaller units would bring the margin down to presolve's 1e-9.
 _LEAST_UNIT = 2.0**-10
+# A precise solver takes a grid that is up to this many times finer, on a short range.
+_FINER_GRID = 2**9
 # A step back of more than this share of an input's range would cost a visible part of the optimum.
 _GREATEST_SHARE = 1e-6
+# Solvers take a number from this size up for infinity.
+_SOLVER_INFINITY = 1e20
+
+# A solver's round-off in a row reaches 2**-42 of the row's numbers. The step back allows four times
+# that while it stays under a third of the primal feasibility tolerance of 1e-7, and on larger
+# numbers never less than a quarter of it.
+_AMPLE_ROUND_OFF = 2.0**-40
+_LEAST_ROUND_OFF = 2.0**-44
+_WITHIN_FEASIBILITY = 2.0**-25
+# Round-off in the input's own value: 2 machine epsilons for a precise solver, and otherwise 16.
+_PRECISE_VALUE_ERROR = 2 * np.finfo(float).eps
+_VALUE_ERROR = 16 * np.finfo(float).eps
 
 _SIGN = np.uint64(1 << 63)
 
@@ -67,15 +85,16 @@ def unit(span: Floats) -> Floats:
 
     It is a power of two, so that dividing by it rounds nothing.
     """
-    return np.exp2(np.ceil(np.log2(np.clip(16 * span, _LEAST_UNIT, 1.0))))
+    return np.exp2(np.ceil(np.log2(np.clip(span / _LEAST_SCALED_RANGE, _LEAST_UNIT, 1.0))))
 
 
 def _rounding(size: Floats, span: Floats, precise: bool) -> Floats:
     """Estimate a solver's rounding error on inputs with thresholds of this size and this range."""
     in_rows = np.minimum(size, span)  # inputs far from zero are measured from a bound
-    # Errors reach 2**-42 of a row's numbers. Allow for more while that is under the tolerances.
-    ample = np.clip(2.0**-25, 2.0**-44 * in_rows, 2.0**-40 * in_rows)
-    return np.maximum(ample, (2.0**-51 if precise else 2.0**-48) * size)
+    ample = np.minimum(_AMPLE_ROUND_OFF * in_rows, _WITHIN_FEASIBILITY)
+    row_error = np.maximum(ample, _LEAST_ROUND_OFF * in_rows)
+    value_error = (_PRECISE_VALUE_ERROR if precise else _VALUE_ERROR) * size
+    return np.maximum(row_error, value_error)
 
 
 def limits(
@@ -98,10 +117,10 @@ def limits(
     That matters, since presolve magnifies the step until a value on the threshold is infeasible.
     A solver that reports values to a relative `resolution` steps back by that much too.
     """
-    grid = GRID * (unit(span / 2**9) if precise else unit(span))
+    grid = GRID * (unit(span / _FINER_GRID) if precise else unit(span))
     with np.errstate(invalid="ignore", over="ignore"):
         scale = np.zeros(group.max(initial=0) + 1)
-        np.maximum.at(scale, group, np.where(np.abs(cut) < 1e20, np.abs(cut), 0.0))
+        np.maximum.at(scale, group, np.where(np.abs(cut) < _SOLVER_INFINITY, np.abs(cut), 0.0))
         reported = np.minimum(resolution * np.abs(cut), _GREATEST_SHARE * span)
         rounding = np.maximum(_rounding(scale[group], span, precise), reported)
         step = np.maximum(np.maximum(grid, margin or 0.0), rounding)

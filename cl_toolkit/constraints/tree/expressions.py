@@ -38,6 +38,7 @@ class Local:
         if far.any():
             moved = formulation.variables(x.lower[far], x.upper[far])
             formulation.constrain(moved - x[far], 0.0, 0.0)
+            formulation.define(moved, np.asarray, x[far])
             x = x.put(far, moved)
         return cls(formulation.name(x), origin, unit)
 

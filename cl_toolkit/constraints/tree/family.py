@@ -17,7 +17,7 @@ from cl_toolkit.constraints.tree import cuts, lines, milp
 from cl_toolkit.constraints.tree.layout import Layout
 from cl_toolkit.constraints.tree.leaves import Leaves
 from cl_toolkit.errors import InputError
-from cl_toolkit.formulation.affine import Affine, Floats, Indices
+from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
 _CELLS_PER_CHUNK = 2_000_000
@@ -144,6 +144,10 @@ class TreeConstraint(LearnedConstraint):
     def trace(self, segments: Segments) -> Segments:
         total = lines.trace(segments, self._layout, self.value, self.coef)
         return replace(total, intercept=total.intercept + self.intercept)
+
+    def _reads(self, wanted: Mask) -> Mask:
+        read = np.isin(np.arange(self.n_inputs), self.feature[self.left >= 0])
+        return read if self.coef is None else read | self.coef.any(axis=(0, 1))
 
     def _chunks(self, rows: int, cells_per_row: int) -> list[slice]:
         """Divide the rows so that the work arrays stay small."""

@@ -58,6 +58,10 @@ class Leaves:
         """For each entry, how many its (row, tree) has, itself included."""
         return np.bincount(self.choice)[self.choice]
 
+    def reached_by(self, x: Floats) -> Mask:
+        """Tell which entries' leaves the inputs `x`, of shape (rows, inputs), end in."""
+        return self.layout.leaves_at(x).ravel()[self.choice] == self.node
+
     def per_tree(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the least and the greatest of the entries' values in each (row, tree)."""
         return np.minimum.reduceat(values, self.starts), np.maximum.reduceat(values, self.starts)

@@ -74,6 +74,7 @@ def _copies(
     high = local.measure(box_upper[copied], original)
     chosen = weight[leaf]
     copy = formulation.variables(np.minimum(low, 0.0), np.maximum(high, 0.0))
+    formulation.define(copy, np.multiply, chosen, local.x[original])
     # Where a side of the box is 0, the copy's own bound says the same as the row.
     formulation.constrain(copy - chosen * low, lower=np.where(low == 0, -np.inf, 0.0))
     formulation.constrain(copy - chosen * high, upper=np.where(high == 0, np.inf, 0.0))

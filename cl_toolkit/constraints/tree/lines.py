@@ -10,6 +10,8 @@ from cl_toolkit.constraints.tree.layout import Layout
 from cl_toolkit.formulation.affine import Floats, Indices, Mask
 
 _Visits = tuple[Indices, Indices, Floats, Floats]  # segment, node, start, end
+# Shares of a segment by which to step back from a cut, from round-off's size to a visible one.
+_BACK_OFF_SHARES = (2.0**-48, 2.0**-36, 2.0**-24, 2.0**-12)
 
 
 def trace(segments: Segments, layout: Layout, value: Floats, coef: Floats | None) -> Segments:
@@ -107,7 +109,7 @@ def _settle(
 ) -> Floats:
     """Keep `s` between the two ends, and back off towards `safe` if rounding crosses the cut."""
     s = np.clip(s, np.minimum(safe, other), np.maximum(safe, other))
-    for share in (2.0**-48, 2.0**-36, 2.0**-24, 2.0**-12):
+    for share in _BACK_OFF_SHARES:
         wrong = (origin + rate * s <= cut) != left
         if not wrong.any():
             return s

@@ -21,9 +21,9 @@ from cl_toolkit.formulation.affine import Affine, Floats, Mask
 from cl_toolkit.formulation.builder import Formulation
 
 # From this range on, solvers mishandle the boxes of a single tree, so it takes split binaries too.
-_WIDE = 1e3
+_WIDE_RANGE = 1e3
 # A bound this close to a whole number is that number, rounded.
-_ROUNDING = 1e-9
+_WHOLE_TOLERANCE = 1e-9
 
 
 def formulate(
@@ -33,7 +33,7 @@ def formulate(
     whole = formulation.is_integer(inputs)
     inputs = _round_bounds(inputs, whole)
     leaves = Leaves.within(layout, inputs.lower, inputs.upper)
-    weight = _choose_leaves(formulation, leaves)
+    weight = _choose_leaves(formulation, inputs, leaves)
 
     limit = overshoot = np.empty(0)  # for each of the leaves' steps
     if leaves.divides.any():
@@ -51,16 +51,17 @@ def formulate(
 
 def _round_bounds(inputs: Affine, whole: Mask) -> Affine:
     """Move the bounds of the inputs that take whole values inwards, to whole numbers."""
-    lower = np.where(whole, np.ceil(inputs.lower - _ROUNDING), -np.inf)
-    upper = np.where(whole, np.floor(inputs.upper + _ROUNDING), np.inf)
+    lower = np.where(whole, np.ceil(inputs.lower - _WHOLE_TOLERANCE), -np.inf)
+    upper = np.where(whole, np.floor(inputs.upper + _WHOLE_TOLERANCE), np.inf)
     return inputs.within(lower, upper)
 
 
-def _choose_leaves(formulation: Formulation, leaves: Leaves) -> Affine:
+def _choose_leaves(formulation: Formulation, inputs: Affine, leaves: Leaves) -> Affine:
     """Return each leaf's weight: a binary, or 1 if its row reaches no other leaf of its tree."""
     free = leaves.rivals > 1
     # In a sum these could be continuous, but HiGHS and SCIP are faster when they are binary.
     chosen = formulation.binaries(int(free.sum()))
+    formulation.define(chosen, lambda x: leaves.reached_by(x)[free], inputs)
     trees, tree_of_leaf = np.unique(leaves.choice[free], return_inverse=True)
     formulation.constrain(chosen.sum_by(tree_of_leaf, len(trees)), 1.0, 1.0)
     return Affine.of(np.ones(len(free))).put(free, chosen)
@@ -71,7 +72,7 @@ def _tie_to_inputs(
 ) -> None:
     """Let a leaf be chosen only if the inputs lead to it."""
     span = (inputs.upper - inputs.lower).ravel()[thresholds.input]
-    if len(leaves.layout.roots) == 1 and span.max() < _WIDE:
+    if len(leaves.layout.roots) == 1 and span.max() < _WIDE_RANGE:
         one_tree.tie(formulation, inputs, leaves, weight, thresholds)
     else:
         shared_splits.tie(formulation, inputs, leaves, weight, thresholds)

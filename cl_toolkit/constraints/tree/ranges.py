@@ -110,8 +110,8 @@ def _by_span(leaves: Leaves, steps: Steps, threshold: Indices) -> Ranges:
     first_leaf = leaves.starts[leaves.choice[spans.entry]]
     bit = spans.entry - first_leaf
     # Negated, the latest start comes first, so that both sets grow along their lists.
-    starts = _Ladder.of(spans.group, -spans.start, bit, last=-OPEN)
-    ends = _Ladder.of(spans.group, spans.end, bit, last=no_end)
+    starts = _SortedEnds.of(spans.group, -spans.start, bit, last=-OPEN)
+    ends = _SortedEnds.of(spans.group, spans.end, bit, last=no_end)
 
     has_start = spans.start != OPEN
     has_end = spans.end != no_end
@@ -178,36 +178,36 @@ def _spans(leaves: Leaves, steps: Steps, threshold: Indices, no_end: int) -> _Sp
     return _Spans(np.cumsum(_changes(tree_and_feature)) - 1, entry, start, end)
 
 
-class _Ladder(NamedTuple):
-    """The distinct values that each group's spans have at one end, as rungs in rising order."""
+class _SortedEnds(NamedTuple):
+    """The distinct values that each group's spans have at one end, in rising order."""
 
     group: Indices
     value: Indices
-    reached: np.ndarray  # for each rung, the set of leaves on it or on a lower one of its group
-    of_span: Indices  # each span's rung
+    reached: np.ndarray  # for each value, the set of its group's leaves that have it or a lower one
+    of_span: Indices  # the place of each span's value
     last_of_group: Indices
 
     @classmethod
-    def of(cls, group: Indices, value: Indices, bit: Indices, last: int) -> _Ladder:
-        """Arrange spans by value. Every group also gets a rung at `last`, the greatest value."""
+    def of(cls, group: Indices, value: Indices, bit: Indices, last: int) -> _SortedEnds:
+        """Arrange spans by value. Every group also gets the value `last`, the greatest."""
         groups = np.arange(group[-1] + 1)
         least = value.min()
         shape = (len(groups), last - least + 1)
         own = np.ravel_multi_index((group, value - least), shape)
         top = np.ravel_multi_index((groups, last - least), shape)
-        keys, rung = _distinct(np.append(own, top))
-        of_span, last_of_group = np.split(rung, [len(own)])
-        rung_group, above_least = np.unravel_index(keys, shape)
+        keys, place_of = _distinct(np.append(own, top))
+        of_span, last_of_group = np.split(place_of, [len(own)])
+        value_group, above_least = np.unravel_index(keys, shape)
 
-        # A leaf is on one rung of its group, so adding sets unites them. The running total wraps
+        # A leaf has one value in its group, so adding sets unites them. The running total wraps
         # round, and taking off that of the earlier groups undoes it.
         word, place = np.divmod(bit, _BITS)
-        on_rung = np.zeros((word.max() + 1, len(keys)), dtype=_WORD)
-        np.add.at(on_rung, (word, of_span), np.uint64(1) << place.astype(np.uint64))
-        running = np.cumsum(on_rung.T, axis=0)
-        before_group = (running - on_rung.T)[_changes(rung_group)]
-        reached = running - before_group[rung_group]
-        return cls(rung_group, above_least + least, reached, of_span, last_of_group)
+        with_value = np.zeros((word.max() + 1, len(keys)), dtype=_WORD)
+        np.add.at(with_value, (word, of_span), np.uint64(1) << place.astype(np.uint64))
+        running = np.cumsum(with_value.T, axis=0)
+        before_group = (running - with_value.T)[_changes(value_group)]
+        reached = running - before_group[value_group]
+        return cls(value_group, above_least + least, reached, of_span, last_of_group)
 
 
 def _listed(sets: np.ndarray, first_leaf: Indices) -> tuple[Indices, Indices]:

@@ -30,6 +30,7 @@ def tie(
 ) -> None:
     """Tie the leaves and the inputs to one binary a threshold."""
     beyond = formulation.binaries(len(thresholds.input))
+    formulation.define(beyond, lambda x: x.ravel()[thresholds.input] > thresholds.cut, inputs)
     _allow_leaves(formulation, leaves, weight, thresholds, beyond)
     _hold_inputs(formulation, inputs, thresholds, beyond)
 

@@ -12,11 +12,15 @@ from cl_toolkit.constraints.tree.leaves import Leaves, Steps
 from cl_toolkit.formulation.affine import Affine, Floats, Indices, Mask
 from cl_toolkit.formulation.builder import Formulation
 
-# Ten times the share of an input's range that Gurobi's slack on a binary can move it.
-_SLACK = 1e-4
+# Ten times Gurobi's integrality tolerance, the share of its range by which that can move an input.
+_INTEGRALITY_REACH = 1e-4
 # Outside these ranges, no gap is both negligible and clear to a solver.
 _LEAST_SPAN = 1e-5
 _GREATEST_SPAN = 5e6
+# If all of a feature's thresholds lie within this many gaps, the gaps take a visible part of it.
+_FEWEST_GAPS = 100
+# LightGBM gives zero a leaf by thresholds of 1e-35 on either side, which say nothing of scale.
+_BESIDE_ZERO = 1e-30
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Thresholds:
     """The distinct thresholds that divide each input, sorted by input and then by value."""
 
     input: Indices  # flat position in the table of inputs
+    cut: Floats  # the model sends greater values to the right
     left: Floats  # greatest value on the left
     right: Floats  # least value on the right
     gap: Floats  # the separation that a solver must resolve
@@ -87,9 +92,9 @@ def place(formulation: Formulation, inputs: Affine, leaves: Leaves, whole: Mask)
     ranks = np.zeros(leaves.divides.shape, dtype=np.intp)
     ranks[row, split] = rank
     gap = np.where(whole[position], 1.0, gap)
-    contested = np.abs(pinned - cut) < _SLACK * span
+    contested = np.abs(pinned - cut) < _INTEGRALITY_REACH * span
     of_step = ranks[leaves.row[leaves.steps.entry], leaves.steps.split]
-    return Thresholds(position, left, right, gap, contested, of_step)
+    return Thresholds(position, layout.cut[split[first]], left, right, gap, contested, of_step)
 
 
 def _warn_of_scale(
@@ -102,13 +107,12 @@ def _warn_of_scale(
 ) -> None:
     """Warn of inputs on a scale at which a solver cannot follow the splits."""
     spread = np.full(inputs.shape[1], np.inf)
-    # LightGBM's thresholds on either side of zero say nothing of a feature's scale.
-    splits = (layout.left >= 0) & (np.abs(layout.cut) > 1e-30) & np.isfinite(layout.cut)
+    splits = (layout.left >= 0) & (np.abs(layout.cut) > _BESIDE_ZERO) & np.isfinite(layout.cut)
     for feature in np.unique(layout.feature[splits]):
         distinct = np.unique(layout.cut[splits & (layout.feature == feature)])
         if len(distinct) > 2:
             spread[feature] = np.ptp(distinct)
-    small = (span < _LEAST_SPAN) | (spread[position % inputs.shape[1]] < 100 * gap)
+    small = (span < _LEAST_SPAN) | (spread[position % inputs.shape[1]] < _FEWEST_GAPS * gap)
     formulation.warn(
         inputs.take(np.unique(position[small])),
         "has splits too close for a solver's tolerances, so the optimum may be missed or fail "

@@ -8,7 +8,10 @@ import cl_toolkit as cl
 from tests.cl_toolkit import zoo
 from tests.cl_toolkit.solvers import EVERY_BACKEND
 
-pytestmark = pytest.mark.parametrize("backend", EVERY_BACKEND)
+pytestmark = [
+    pytest.mark.parametrize("backend", EVERY_BACKEND),
+    pytest.mark.filterwarnings("ignore:Solve this model with"),
+]
 KINK = cl.TobitConstraint([1.0, 1.0], -1.0, feature_names=["a", "b"])
 
 

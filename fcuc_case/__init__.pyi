@@ -46,3 +46,5 @@ from .system.island import Settings as Settings
 from .system.island import Unit as Unit
 from .system.island import UnitState as UnitState
 from .system.synthetic import synthetic_year as synthetic_year
+
+__version__: str

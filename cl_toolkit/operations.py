@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cl_toolkit.constraints import fields
-from cl_toolkit.constraints.algebra import after
+from cl_toolkit.constraints.algebra import after, named
 from cl_toolkit.constraints.base import LearnedConstraint
 from cl_toolkit.constraints.chain import ChainConstraint
 from cl_toolkit.constraints.clipping import ClipConstraint
@@ -24,6 +24,7 @@ from cl_toolkit.converters.registry import convert
 from cl_toolkit.errors import InputError
 from cl_toolkit.tables.containers import read
 from cl_toolkit.tables.labels import Alignment, Axis
+from cl_toolkit.tables.tensors import input_tensors
 
 
 def clip(model: Any, lower: float | None = None, upper: float | None = None) -> LearnedConstraint:
@@ -184,5 +185,7 @@ def _in_order(part: LearnedConstraint, names: tuple[str, ...] | None) -> Learned
     """Make a model take its named inputs in the order of `names`."""
     if names is None or part.feature_names is None or part.feature_names == names:
         return part
+    if input_tensors(part.feature_names) and set(names).isdisjoint(part.feature_names):
+        return named(part, names)  # as with any labels that name none of a network's inputs
     columns = fields.positions(part.feature_names, list(names))
     return after(ScalingConstraint(len(names), columns, feature_names=names), part)

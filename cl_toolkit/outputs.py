@@ -17,6 +17,7 @@ from cl_toolkit.constraints.linear import LinearConstraint
 from cl_toolkit.constraints.link import PROBABILITIES, LinkConstraint, error_gain, in_the_leaves
 from cl_toolkit.constraints.multiclass import MulticlassConstraint
 from cl_toolkit.constraints.network import NetworkConstraint
+from cl_toolkit.converters.common import warn
 from cl_toolkit.errors import InputError, UnsupportedModelError
 from cl_toolkit.formulation.affine import Affine, Floats, Indices
 from cl_toolkit.formulation.builder import Formulation
@@ -183,6 +184,8 @@ class Request:
         else:
             through_link = output == "probability"
         labels = None if label is None else _places(head, label, table)
+        if output == "probability" and labels is not None:
+            _warn_of_other_class(head, labels)
         through_link &= head.link is not None
         return cls(head, side, through_link, tolerance, probability, labels)
 
@@ -297,6 +300,15 @@ def _require_probability(head: Head) -> None:
         'output="probability" is for classifiers, and this model is not one. If its output is '
         "the log-odds, embed ClassifierConstraint(convert(model))."
     )
+
+
+def _warn_of_other_class(head: Head, labels: Indices) -> None:
+    if head.classes and head.score.n_outputs == 1 and (labels == 0).any():
+        first, second = map(plain, head.classes)
+        warn(
+            f"The output is the probability of {second!r}, whatever label= is. That of {first!r} "
+            "is 1 minus the output."
+        )
 
 
 def _places(head: Head, label: Any, table: Table) -> Indices:

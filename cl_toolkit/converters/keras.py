@@ -82,7 +82,7 @@ def _named_inputs(model: keras.Model) -> dict[str, Any]:
 def _named_outputs(model: keras.Model, results: Any) -> dict[Any, Any]:
     """Name the results of a call: by the keys of their dict, or by the layers that gave them."""
     if _is_flat(results):
-        declared = getattr(model, "output", None) if is_built_in(model) else None
+        declared: Any = getattr(model, "output", None) if is_built_in(model) else None
         return {name: results[name] for name in (declared if _is_flat(declared) else results)}
     flat = keras.tree.flatten(results)
     names = getattr(model, "output_names", ())

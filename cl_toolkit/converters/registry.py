@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -122,6 +122,11 @@ def read(model: Any, **options: Any) -> LearnedConstraint:
     elif entry := _find(model):
         _check_options(name, partial(entry.convert, model), options)
         constraint = entry.convert(model, **options)
+    elif isinstance(model, Mapping):
+        raise UnknownModelError(
+            "A mapping, such as a state_dict, may hold weights but is no model. Load it into its "
+            "network, and pass that."
+        )
     elif hasattr(model, "transform") and not hasattr(model, "predict"):
         raise UnknownModelError(
             f"{name} is a transformer, and predicts nothing. Put it before the model, as in "
@@ -129,8 +134,8 @@ def read(model: Any, **options: Any) -> LearnedConstraint:
         )
     else:
         raise UnknownModelError(
-            f"{name} has no exact linear formulation here. Use a linear model, trees or a ReLU "
-            "network, or add your own with register_converter() or to_constraint()."
+            f"{name} has no converter. Use a linear model, trees or a ReLU network, or add your "
+            "own with register_converter() or to_constraint()."
         )
     if not isinstance(constraint, LearnedConstraint):
         raise UnsupportedModelError(f"Converting a {name} did not give a LearnedConstraint.")

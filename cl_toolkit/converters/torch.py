@@ -62,9 +62,17 @@ def _in_float64(model: nn.Module) -> nn.Module:
         if isinstance(value, torch.Tensor) and not value.is_leaf
     }
     try:
-        return copy.deepcopy(model, computed).cpu().double()
+        return _uncompiled(copy.deepcopy(model, computed)).cpu().double()
     except (RuntimeError, TypeError) as error:
         raise refuse(model, f"cannot be copied ({error})", "Export it to ONNX") from error
+
+
+def _uncompiled(module: nn.Module) -> nn.Module:
+    """Take off the wrappers of ``torch.compile``, which would try to compile the watcher too."""
+    module = getattr(module, "_orig_mod", module)
+    for name, child in module.named_children():
+        setattr(module, name, _uncompiled(child))
+    return module
 
 
 def _arguments(network: nn.Module) -> list[str]:
@@ -113,7 +121,7 @@ def _trace(network: nn.Module, shapes: Shapes, names: Any, wanted: Outputs) -> L
         raise
     except Exception as error:
         cause = f"does not run on one row of the shapes {dict(shapes)} ({first_line(error)})"
-        raise refuse(network, cause, "Check that forward() takes a batch of one") from error
+        raise refuse(network, cause, "Check those, and that it takes a batch of one") from error
     return endings.finish(watcher.tracer, watcher.read(results), names)
 
 

@@ -16,6 +16,7 @@ from cl_toolkit.inputs.expressions import spell_infinite
 from cl_toolkit.tables.arranging import Table, by_own_names, keys_span_a_table, oriented, unstacked
 from cl_toolkit.tables.containers import Labelled, Unpack, has_axes, is_mapping, opened, read
 from cl_toolkit.tables.labels import Alignment, Axis, spelled_as
+from cl_toolkit.tables.tensors import input_tensors, spread_over_entries
 
 _ROUNDING = 1e-9
 _SPELLINGS = (
@@ -68,10 +69,11 @@ class _Reader:
 
     def __init__(self, table: Table, unpack: Unpack, text: Text) -> None:
         self.text = text
-        self.named = table.named
         self.shape = table.cells.shape
         self.features = table.features or Axis(range(self.shape[1]))
         self.names = [label for label in self.features.labels if isinstance(label, str)]
+        self.tensors = input_tensors(self.names) if table.named else {}
+        self.named = table.named and not self.tensors  # a tensor's entries may go by position
         self.rows = table.rows.copy()
         self.unpack = unpack
 
@@ -122,6 +124,7 @@ class _Reader:
     def columns(self, columns: Any, missing: float) -> Floats:
         """Read one side from a mapping of features, each to a number or to one number a row."""
         ends = np.full(self.shape, missing)
+        columns = spread_over_entries(columns, self.tensors, self.unpack)
         for place, values in zip(self._places(list(columns)), columns.values(), strict=True):
             column = read(values, self.unpack).flat()
             ordered = column.values[self.rows.spread(column.axes[0])]

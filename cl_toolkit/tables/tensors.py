@@ -63,6 +63,19 @@ def split_tensors(values: Mapping[Any, Any], tensors: Tensors, unpack: Unpack) -
     return dict(zip(entry_names(tensors), columns, strict=True))
 
 
+def spread_over_entries(
+    values: Mapping[Any, Any], tensors: Tensors, unpack: Unpack
+) -> dict[Any, Any]:
+    """Replace each key that names a tensor by its features. A single value serves them all."""
+    spread = {key: value for key, value in values.items() if key not in tensors}
+    for name in tensors.keys() & values.keys():
+        width = tensors[name]
+        given = read(values[name], unpack)
+        columns = [given] * width if given.values.ndim == 0 else _features(name, [given], width)
+        spread.update(zip(entry_names({name: width}), columns, strict=True))
+    return spread
+
+
 def _features(name: str, given: list[Labelled], width: int) -> list[Labelled]:
     """Split what was passed for one tensor into a column for each feature."""
     # First only tables have rows. Then nothing has, as in one image. Last, a vector is a column.

@@ -354,3 +354,12 @@ def test_the_input_tensors_of_a_network(names):
     ):
         with pytest.raises(cl.InputError):
             network.predict(wrong)
+
+
+def test_bounds_and_maxima_on_the_input_tensors_of_a_network():
+    network = cl.LinearConstraint(WEIGHTS, 0.0, ["s[0]", "s[1]", "a[0]"])
+    for bounds in ({"a": (0, 3), "s": (0, [1, 2])}, {0: (0, 1), 1: (0, 2), 2: (0, 3)}):
+        solver = Highs()
+        embedding = cl.embed(solver.model, network, solver.table(np.zeros(3), 9), bounds=bounds)
+        assert solver.minimise(-embedding.output[0, 0]) == pytest.approx(-321)
+    assert cl.maximum(LINE, network).predict({"c": 3, "b": 2, "a": 1}).tolist() == [321]

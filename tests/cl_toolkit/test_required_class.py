@@ -184,3 +184,9 @@ def test_verify_reports_a_model_that_fails():
     model.predict = lambda table: {}["gone"]
     with pytest.raises(cl.InputError, match=r"cannot be verified \(KeyError"):
         rule.verify()
+
+
+def test_the_output_stays_the_probability_of_class_1_and_says_so():
+    model = LogisticRegression().fit(X, np.where(LABEL, "deny", "approve"))
+    with pytest.warns(UserWarning, match="probability of 'deny', whatever"):
+        cl.embed(Highs().model, model, [0.0, 0.0, 0.0], label="approve", output="probability")

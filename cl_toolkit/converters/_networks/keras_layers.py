@@ -195,7 +195,7 @@ def _permute(tracer: Tracer, layer: Any, x: Tensor) -> Tensor:
 # Those of `LAYERS` that also stand for a function of keras.ops.
 OPERATORS = {"Add", "Subtract", "Multiply", "Divide", "TrueDivide", "Negative", "Relu"}
 OPERATORS |= {"Maximum", "Minimum", "Concatenate", "Sigmoid", "Softmax", "GetItem"}
-OPERATORS |= {"Clip", "Absolute", "Abs", "Matmul", "ConvertToTensor", "Cast"}
+OPERATORS |= {"Clip", "Absolute", "Abs", "Matmul", "ConvertToTensor", "Cast", "ReLU"}
 LAYERS: dict[str, Any] = {
     "Dense": _dense,
     "BatchNormalization": _batch_norm,

@@ -104,7 +104,10 @@ def _tree_classifier(node: Node, x: Affine) -> list[Tensor]:
         trees = _trees(node, "class", columns, len(classes))
         total = (trees.evaluate(np.zeros((1, trees.n_inputs))) + start).sum()
         are_votes = are_votes and abs(total - 1) < _ROUNDING
-        scores = _apply(node, trees, x) + start
+        scores = _apply(node, trees, x)
+        if len(classes) == 2 and not trees.value.sum(axis=1).any():  # a score and its negative
+            scores = scores[:, 1:] * np.array([-1.0, 1.0])
+        scores = scores + start
     return [Label(scores, classes, are_votes), _transformed(node, scores)]
 
 

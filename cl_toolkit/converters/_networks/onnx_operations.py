@@ -33,7 +33,8 @@ class Node:
         self.model = model
         self.proto = proto
         self.opset = opsets(model)[""]
-        self.get = {each.name: helper.get_attribute_value(each) for each in proto.attribute}.get
+        attributes = {each.name: helper.get_attribute_value(each) for each in proto.attribute}
+        self.get: Callable[..., Any] = attributes.get
 
     def refuse_old_meaning(self, inputs: list[Tensor]) -> None:
         """Refuse a node that meant something else in its opset than it does now."""

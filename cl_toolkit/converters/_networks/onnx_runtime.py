@@ -43,7 +43,10 @@ class Runtime:
         self.shapes = declared_shapes(model)
         # In float64 rounding hides no mismatch. But which way a tree goes depends on its rounding.
         has_trees = any(node.op_type.startswith("Tree") for node in model.graph.node)
-        versions = [_in_float64(model), model] if widen and not has_trees else [model]
+        versions = [model]
+        if widen and not has_trees:
+            narrowest = _in_type(model, np.float32) if _has_float16(model) else model
+            versions = [_in_type(model, np.float64), narrowest]
         self._run, loaded = _load(versions)
         self._types = {
             each.name: helper.tensor_dtype_to_np_dtype(each.type.tensor_type.elem_type)
@@ -181,7 +184,7 @@ def _session(model: onnx.ModelProto) -> Run:
     options.intra_op_num_threads = 1  # starting a pool takes longer than these few rows
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     session = onnxruntime.InferenceSession(
-        model.SerializeToString(), options, providers=["CPUExecutionProvider"]
+        model.SerializeToString(), options, ["CPUExecutionProvider"], enable_fallback=False
     )
     return lambda feed: session.run(None, feed)
 
@@ -195,22 +198,29 @@ def _is_padded_pooling(node: onnx.NodeProto) -> bool:
     )
 
 
-def _in_float64(original: onnx.ModelProto) -> onnx.ModelProto:
-    """Copy a model so that it computes in float64."""
+def _has_float16(model: onnx.ModelProto) -> bool:
+    types = [each.type.tensor_type.elem_type for each in model.graph.input]
+    types += [each.data_type for each in model.graph.initializer]
+    return onnx.TensorProto.FLOAT16 in types
+
+
+def _in_type(original: onnx.ModelProto, dtype: type) -> onnx.ModelProto:
+    """Copy a model so that it computes in another type of float."""
+    code = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
     model = onnx.ModelProto()
     model.CopyFrom(original)
     for each in model.graph.input:
-        each.type.tensor_type.elem_type = onnx.TensorProto.DOUBLE
+        each.type.tensor_type.elem_type = code
     stored = list(model.graph.initializer)
     for node in model.graph.node:
         for attribute in node.attribute:
             if node.op_type == "Constant" and attribute.name.startswith("value_float"):
-                value = np.array(helper.get_attribute_value(attribute), dtype=float)
+                value = np.array(helper.get_attribute_value(attribute), dtype=dtype)
                 attribute.CopyFrom(helper.make_attribute("value", numpy_helper.from_array(value)))
             if attribute.HasField("t"):
                 stored.append(attribute.t)
             if node.op_type == "Cast" and attribute.name == "to" and attribute.i in FLOATS:
-                attribute.i = onnx.TensorProto.DOUBLE
+                attribute.i = code
         if node.op_type == "BatchNormalization" and opsets(model)[""] < 14:
             # There the reference evaluator mixes in the batch's statistics, unless told otherwise.
             others = [each for each in node.attribute if each.name != "momentum"]
@@ -218,6 +228,6 @@ def _in_float64(original: onnx.ModelProto) -> onnx.ModelProto:
             node.attribute.extend([*others, helper.make_attribute("momentum", 1.0)])
     for tensor in stored:
         if tensor.data_type in FLOATS:
-            wide = numpy_helper.to_array(tensor).astype(float)
+            wide = numpy_helper.to_array(tensor).astype(dtype)
             tensor.CopyFrom(numpy_helper.from_array(wide, tensor.name))
     return model

@@ -19,7 +19,7 @@ _MOVES |= {"t", "getitem", "split", "chunk", "unbind", "narrow", "select", "flip
 _MOVES |= {"repeat", "contiguous", "clone", "detach", "data", "pixel_shuffle", "T", "mT", "ravel"}
 _MOVES |= {"swapaxes", "movedim", "moveaxis", "tile", "repeat_interleave", "index_select", "gather"}
 _MOVES |= {"tensor_split", "hsplit", "split_with_sizes", "broadcast_to", "take", "unfold", "pos"}
-_CASTS = {"to", "type", "type_as", "float", "double", "half", "bfloat16", "cpu"}
+_CASTS = {"to", "type", "type_as", "float", "double", "half", "bfloat16", "cpu", "as_tensor"}
 # These read only the shape or the type of their second argument.
 _LIKE_ANOTHER = {"view_as", "reshape_as", "expand_as", "to", "type_as"}
 # And these of their first.
@@ -55,7 +55,9 @@ class KeepFloat64(TorchFunctionMode):
         if name in _PRODUCTS:
             args = [each.double() if _is_float32(each) else each for each in args]
         result = func(*args, **(kwargs or {}))
-        return args[0].double() if name in _CASTS and _is_float32(result) else result
+        if name in _CASTS and _is_float32(result) and args and torch.is_tensor(args[0]):
+            return args[0].double()
+        return result
 
 
 class CarriedRefusalError(Exception):

@@ -27,7 +27,7 @@ Tensor = Any  # an Affine, an array or a number
 # Parts of the names of curved operations, in any framework's spelling.
 _CURVED = re.compile(
     "tanh|sigmoid|soft(max|plus|sign)|[gsc]elu|^elu|silu|swish|mish|^(exp|log|pow|sin|cos|erf)$"
-    "|sqrt|square|reciprocal|(layer|group|instance|rms)norm|normaliz|lstm|gru|attention"
+    "|sqrt|square|reciprocal|rdiv|(layer|group|instance|rms)norm|normaliz|lstm|gru|attention"
 )
 _WAYS_OUT = (
     "Build it from dense and convolutional layers, batch normalisation, max and average pooling, "

@@ -12,6 +12,7 @@ onnx = pytest.importorskip("onnx")
 cases = pytest.importorskip("onnx.backend.test.case.node")
 
 LARGEST = 5000  # elements of an input; more take long and show nothing new
+MOST_NODES = 30  # longer graphs spell out attention and the like, which is refused
 
 
 def with_one_input(case):
@@ -35,6 +36,8 @@ def is_usable(case):
     inputs, outputs = case.data_sets[0]
     tensors = [array(each) for each in (*inputs, *outputs)]
     if not inputs or not all(isinstance(each, np.ndarray | np.generic) for each in tensors):
+        return False
+    if len(case.model.graph.node) > MOST_NODES:
         return False
     first = tensors[0]
     return first.dtype.kind == "f" and 0 < first.size <= LARGEST and np.isfinite(first).all()

@@ -112,3 +112,5 @@ def test_catboost_read_back_from_onnx(tmp_path):
     loaded = zoo.cat("CatBoostRegressor").load_model(path, format="onnx")
     with pytest.raises(cl.UnsupportedModelError, match="loading from ONNX"):
         cl.convert(loaded)
+    pytest.importorskip("onnxruntime")
+    assert cl.convert(path).predict(zoo.X) == pytest.approx(loaded.predict(zoo.X), abs=1e-6)

@@ -154,6 +154,11 @@ def test_a_scaler_before_a_network():
     assert rule.verify().passed
 
 
+def test_a_compiled_module():
+    network = nn.Sequential(torch.compile(logits(2), backend="eager"))
+    assert cl.convert(network).predict([2.0]).tolist() == [1.5]
+
+
 def test_pruned_layers():
     from torch.nn.utils import prune
 

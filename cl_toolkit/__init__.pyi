@@ -1,5 +1,4 @@
 from .backends.base import Backend as Backend
-from .backends.base import Scratch as Scratch
 from .backends.base import register_backend as register_backend
 from .constraints.base import LearnedConstraint as LearnedConstraint
 from .constraints.base import register_family as register_family

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Hashable, Sequence
 from itertools import islice
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from ortools.math_opt.python import mathopt
@@ -17,9 +16,6 @@ from cl_toolkit.backends import base
 from cl_toolkit.errors import InputError, NoSolutionError
 from cl_toolkit.formulation.affine import Floats
 from cl_toolkit.formulation.program import Program
-
-# For each model, the values of its start so far, by the variable's id.
-_STARTS: WeakKeyDictionary[Any, dict[int, float]] = WeakKeyDictionary()
 
 
 class MathOptBackend(base.Backend):
@@ -112,10 +108,7 @@ class MathOptBackend(base.Backend):
         return self._new
 
     def start(self, variables: Sequence[Any], values: Floats) -> Any:
-        known = _STARTS.setdefault(self.model, {})
-        known.update(zip((each.id for each in variables), values.tolist(), strict=True))
-        hinted = {each: known[each.id] for each in self.model.variables() if each.id in known}
-        return mathopt.SolutionHint(variable_values=hinted)
+        return mathopt.SolutionHint(dict(zip(variables, values.tolist(), strict=True)))
 
     def scratch(self, left_out: Sequence[Any], solve: base.Solve | None) -> base.Scratch:
         example = (

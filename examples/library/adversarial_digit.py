@@ -69,3 +69,32 @@ figure.colorbar(change, ax=panels[1], label="Ink added", shrink=0.7)
 for panel in panels:
     panel.set(xticks=[], yticks=[])
 plt.show()
+
+# %%
+# A larger network
+# ----------------
+#
+# With two layers of 128, the solver alone is slow to find any such image, and
+# ``embed`` warns of that. ``find_start`` finds a good one, and sets it as the solver's start. It
+# proves nothing, so a smaller change may exist.
+
+large = MLPClassifier((128, 128), learning_rate_init=0.005, random_state=0).fit(X, y)
+
+model = highspy.Highs()
+model.silent()
+added = np.array([model.addVariable(0, min(REACH, 1 - ink)) for ink in image])
+erased = np.array([model.addVariable(0, min(REACH, ink)) for ink in image])
+embedding = cl.embed(model, large, image + added - erased, label=8, tighten=False)
+model.setObjective(added.sum() + erased.sum())
+
+start = cl.find_start(model, embedding, time_limit=3)
+print(f"{start.objective:.2f} of ink changes, and it reads {large.predict(start.inputs[0])[0]}")
+
+# %%
+# The solver goes on from there. Call ``run``, since ``minimize`` would set the objective anew and
+# so discard the start. The gap says how much less ink might still do.
+
+model.setOptionValue("time_limit", 2.0)
+model.run()
+print(f"{model.getObjectiveValue():.2f}, with a gap of {model.getInfo().mip_gap:.0%}")
+print(embedding.verify())

@@ -114,6 +114,7 @@ def test_mathopt_verifies_the_result_that_it_is_given():
     embedding, _ = (cl.embed(model, STUMP, x, name="twice") for _ in range(2))
     model.maximize(embedding.output[0, 0])
     assert embedding.verify(result=mathopt.solve(model, mathopt.SolverType.HIGHS)).output == 10
+    assert embedding.start([0.75]).hint.variable_values[embedding.output[0, 0]] == 10
     with pytest.raises(cl.NoSolutionError, match=r"verify\(result="):
         embedding.verify()
     with pytest.raises(cl.NoSolutionError, match="before embed"):

@@ -1,48 +1,30 @@
-"""What each accelerator earns: the same days with it, and with it switched off."""
+"""What the costlier stages earn: the same days with a stage, and with it left out of the table."""
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import pyomo.environ as pyo
-from fleets import cap, generated_island, in_quarters, slow, with_days
-from measuring import PACKAGES, pglib_folder, real_island
+from fleets import cap, generated_island, slow, with_days
+from measuring import PACKAGES, real_island
 from results import publish
 
 import fcuc_case as fc
-from fcuc_case.solving.milp.twins import TwinOrder
-from fcuc_case.solving.patterns.improve import dispatched
+from fcuc_case.solving.stages import STAGES
 
 SEASONS = ("summer", "winter")
-PGLIB_DAYS = {"summer": "2020-07-06", "winter": "2020-12-23"}
+LIMIT_S = 10.0
 
 
-@dataclass(frozen=True)
-class Trial:
-    """An accelerator, what stands in for it, and a day on which it is used."""
+class Trial(NamedTuple):
+    """A stage, and a day on which it runs."""
 
-    accelerator: str
-    target: str  # under fcuc_case.solving
-    stand_in: Callable[..., Any]
+    stage: str
     problem: str
     island: fc.Island
-    arguments: dict[str, Any] = field(default_factory=lambda: {"estimator": "paper"})
     gap: float = 1e-4
-    limit_s: float = 30.0
-
-
-def nothing(*_: Any, **__: Any) -> None:
-    return None
-
-
-def what_is_known(milp: Any, table: Any, known: Any, *_: Any) -> Any:
-    return known
-
-
-def as_dispatched(bounds: Any, online: Any, *_: Any) -> Any:
-    return dispatched(bounds, online)
+    extend: Callable[[Any], None] | None = None
 
 
 def line_limit(model: Any) -> None:
@@ -52,109 +34,35 @@ def line_limit(model: Any) -> None:
     )
 
 
-def on_la_palma(season: str) -> Iterator[Trial]:
+def trials(season: str) -> Iterator[Trial]:
     day = with_days(real_island(), season)
-    slow_day = slow(with_days(real_island(), season, first=4))
-    yield Trial("Listed paths", "milp.handover._among_paths", what_is_known, "Slow ramps", slow_day)
-    yield Trial(
-        "Ranked twins",
-        "milp.method.TwinOrder.like",
-        lambda *_: TwinOrder([]),
-        "Slow ramps",
-        slow_day,
-    )
-    yield Trial(
-        "Cautious commitments",
-        "milp.handover.cautious_commitments",
-        lambda *_: (),
-        "Slow ramps, quarter-hours",
-        slow(in_quarters(day)),
-        gap=0.005,
-    )
-    limited = {"extend": line_limit}
-    yield Trial(
-        "Listed patterns",
-        "milp.handover._among_likeliest",
-        what_is_known,
-        "A line's limit",
-        day,
-        limited,
-    )
-    capped = {"extend": cap(day, season)}
-    yield Trial(
-        "Prices on caps", "milp.handover.caps_in", lambda *_: [], "An emissions cap", day, capped
-    )
-
-
-def on_large_fleets(season: str) -> Iterator[Trial]:
     fleet = generated_island(24, 1, season)
-    dataset = fc.build_dataset(fleet, points=2000, cluster=False)
-    tree = {"estimator": fc.fit_estimator(dataset, "linear-tree", refine=False)}
-    with_tree = "24 units, `linear-tree`"
-    yield Trial(
-        "Prices on units", "milp.method.supports", lambda _: False, "24 units", fleet, gap=0.005
-    )
-    yield Trial(
-        "Moved starts and stops",
-        "milp.method.mended",
-        nothing,
-        "24 units, slow ramps",
-        slow(fleet),
-        gap=0.005,
-    )
-    yield Trial(
-        "Nine units at a time",
-        "milp.method.improve",
-        as_dispatched,
-        with_tree,
-        fleet,
-        tree,
-        gap=0.005,
-    )
-    yield Trial(
-        "A MILP a period",
-        "milp.method.lagrangian_cuts",
-        nothing,
-        with_tree,
-        fleet,
-        tree,
-        gap=0.005,
-        limit_s=120.0,
-    )
-    yield Trial(
-        "Nine units at a time",
-        "lagrangian.method.improve",
-        as_dispatched,
-        "40 units",
-        generated_island(40, 1, season),
-        gap=0.005,
-    )
-    path = pglib_folder() / f"{PGLIB_DAYS[season]}.json"
-    if path.exists():
-        island = fc.load_island(pglib=path)
-        plain = {"case": "plain"}
-        yield Trial(
-            "Counts", "milp.method.can_count", lambda _: False, "pglib-uc", island, plain, gap=0.001
-        )
+    yield Trial("ramp search", "Slow ramps", slow(with_days(real_island(), season, first=4)))
+    yield Trial("cap multipliers", "An emissions cap", day, extend=cap(day, season))
+    yield Trial("restricted MILP", "A line's limit", day, extend=line_limit)
+    yield Trial("Lagrangian relaxation", "24 units", fleet, gap=0.005)
+    yield Trial("repair", "24 units, slow ramps", slow(fleet), gap=0.005)
 
 
 def solve(trial: Trial) -> str:
-    options = fc.Options(gap=trial.gap, time_limit_s=trial.limit_s)
+    options = fc.Options(gap=trial.gap, time_limit_s=LIMIT_S)
     try:
-        found = fc.schedule(trial.island, options=options, **trial.arguments)
+        found = fc.schedule(trial.island, estimator="paper", options=options, extend=trial.extend)
     except fc.SolverError:
         return "no schedule"
     return f"{found.solve_seconds:.1f} s, {found.gap:.2%}"
 
 
 def row(same: tuple[Trial, ...]) -> list[str]:
-    """Solve one trial's days with its accelerator, and without."""
+    """Solve one trial's days with its stage, and without."""
     first = same[0]
+    others = [stage for stage in STAGES if stage.name != first.stage]
+    assert len(others) < len(STAGES), f"No stage is named {first.stage}."
     with_it = [solve(trial) for trial in same]
-    with patch(f"fcuc_case.solving.{first.target}", first.stand_in):
+    with patch("fcuc_case.solving.methods.STAGES", others):
         without = [solve(trial) for trial in same]
-    asked = f"{100 * first.gap:g}% in {first.limit_s:g} s"
-    cells = [first.accelerator, first.problem, asked, "; ".join(with_it), "; ".join(without)]
+    asked = f"{100 * first.gap:g}% in {LIMIT_S:g} s"
+    cells = [first.stage, first.problem, asked, "; ".join(with_it), "; ".join(without)]
     print(cells, flush=True)
     return cells
 
@@ -162,6 +70,5 @@ def row(same: tuple[Trial, ...]) -> list[str]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fc.FcucWarning)
     fc.schedule(slow(real_island()), estimator="paper")  # loads Pyomo
-    by_season = [[*on_la_palma(season), *on_large_fleets(season)] for season in SEASONS]
-    rows = [row(same) for same in zip(*by_season, strict=True)]
-    publish(__file__, ["Accelerator", "Problem", "Asked for", "With it", "Without"], rows, PACKAGES)
+    rows = [row(same) for same in zip(*map(trials, SEASONS), strict=True)]
+    publish(__file__, ["Stage", "Problem", "Asked for", "With it", "Without"], rows, PACKAGES)

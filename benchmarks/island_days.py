@@ -1,20 +1,12 @@
-"""The real days by each method, against the model as printed; and the sweep against cold solves.
-
-With --release, the code in that folder solves the same days by patterns.
-"""
-
-import argparse
-import json
-from pathlib import Path
+"""The real days by each method, against the model as printed; and the sweep against cold solves."""
 
 import numpy as np
-from measuring import PACKAGES, in_process, real_island, timed
+from measuring import PACKAGES, real_island, timed
 from results import publish
 
 import fcuc_case as fc
 
 CAP_S = 60
-TURNS = 3
 
 
 def attempt(island: fc.Island, **options: object) -> tuple[str, float]:
@@ -36,32 +28,10 @@ def every_day(island: fc.Island) -> dict[str, list[float]]:
     days = [
         fc.schedule(island, d, case, "paper") for d in island.days for case in ("I", "II", "III")
     ]
-    return {
-        key: [getattr(day, key) for day in days]
-        for key in ("solve_seconds", "objective_eur", "gap")
-    }
+    return {key: [getattr(day, key) for day in days] for key in ("solve_seconds", "gap")}
 
 
-def against_release(release: Path, objectives_eur: list[float]) -> list[str]:
-    """Time both codes in fresh processes, in turn, so that they meet the same machine."""
-    folders = {"this": Path(fc.__file__).parents[1], "release": release.resolve()}
-    runs: dict[str, list[dict[str, list[float]]]] = {name: [] for name in folders}
-    for _ in range(TURNS):
-        for name, folder in folders.items():
-            output, _, _ = in_process(__file__, "--days-only", PYTHONPATH=str(folder))
-            runs[name].append(json.loads(output))
-    own_s, their_s = (np.median([run["solve_seconds"] for run in runs[name]]) for name in folders)
-    apart_eur = np.abs(np.subtract(runs["release"][0]["objective_eur"], objectives_eur)).max()
-    ratio = f"this code takes {own_s / their_s:.2f} x as long"
-    return [
-        "The release given: median",
-        f"optima within {apart_eur:.4f} EUR",
-        f"{their_s:.2f}",
-        ratio,
-    ]
-
-
-def report(release: Path | None) -> None:
+def report() -> None:
     island = real_island()
     days = every_day(island)
     median_s = np.median(days["solve_seconds"])
@@ -77,8 +47,6 @@ def report(release: Path | None) -> None:
         row("`patterns`, 28 days x 3 cases: median", f"worst gap {max(days['gap']):.4%}", median_s),
         row("The same: slowest", "", max(days["solve_seconds"])),
     ]
-    if release:
-        rows.append(against_release(release, days["objective_eur"]))
 
     prices = [fc.Options(ufls_cost_eur_mw=price) for price in range(0, 1_000_001, 10_000)]
     cold, cold_s = timed(lambda: [fc.schedule(island, options=options) for options in prices])
@@ -93,11 +61,4 @@ def report(release: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, help="a checkout of the code to compare with")
-    parser.add_argument("--days-only", action="store_true", help=argparse.SUPPRESS)
-    given = parser.parse_args()
-    if given.days_only:
-        print(json.dumps(every_day(real_island())))
-    else:
-        report(given.release)
+    report()

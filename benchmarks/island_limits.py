@@ -1,27 +1,22 @@
 """How well time limits hold, on problems that no method finishes in time.
 
 The gap asked for is 0, so that no solve ends early. The promise is 5% or 1 s, whichever is more.
-With --release, the code in that folder gets the problems that it can state, at the longest limit.
 """
 
-import argparse
-import json
 import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 from fleets import cap, generated_island, in_quarters, slow, with_days
-from measuring import PACKAGES, in_process, pglib_folder, real_island, timed
+from measuring import PACKAGES, pglib_folder, real_island, timed
 from results import publish
 
 import fcuc_case as fc
 
 # Each limit is tried on another day.
 LIMITS_S = {"summer": 1, "winter": 3, "autumn": 10}
-LONGEST = "autumn"
 
 
 @dataclass(frozen=True)
@@ -35,7 +30,7 @@ class Work:
 
 
 def fleets(season: str) -> Iterator[Work]:
-    """Yield the problems that any release can state."""
+    """Yield the generated fleets."""
     yield Work("19 units", generated_island(19, 1, season))
     yield Work("16 units, a week", generated_island(16, 7, season))
     yield Work("40 units", generated_island(40, 1, season))
@@ -102,19 +97,13 @@ def measure(chosen: list[Work], limit_s: float, *, warm_up: bool) -> dict[str, t
     return {work.title: solve(work, limit_s) for work in chosen}
 
 
-def report(release: Path | None) -> None:
+def report() -> None:
     columns = [
         measure(list(works(season)), limit_s, warm_up=limit_s == min(LIMITS_S.values()))
         for season, limit_s in LIMITS_S.items()
     ]
     header = ["Problem", *(f"Limit {limit_s} s" for limit_s in LIMITS_S.values())]
     rows = [[title, *(cell(*column[title]) for column in columns)] for title in columns[0]]
-    if release:
-        output, _, _ = in_process(__file__, "--fleets-only", PYTHONPATH=str(release.resolve()))
-        theirs = json.loads(output)
-        header.append(f"The release, {LIMITS_S[LONGEST]} s")
-        for row in rows:
-            row.append(cell(*theirs[row[0]]) if row[0] in theirs else "")
     publish(__file__, header, rows, PACKAGES)
 
 
@@ -123,13 +112,5 @@ def cell(seconds: float, gap: str) -> str:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, help="a checkout of the code to compare with")
-    parser.add_argument("--fleets-only", action="store_true", help=argparse.SUPPRESS)
-    given = parser.parse_args()
     warnings.simplefilter("ignore", fc.FcucWarning)
-    if given.fleets_only:
-        fc.schedule(fc.load_island())  # compiles
-        print(json.dumps(measure(list(fleets(LONGEST)), LIMITS_S[LONGEST], warm_up=False)))
-    else:
-        report(given.release)
+    report()

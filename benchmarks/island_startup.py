@@ -1,9 +1,5 @@
-"""Whole commands in fresh processes, against importing scikit-learn's linear models.
+"""Whole commands in fresh processes, against importing scikit-learn's linear models."""
 
-With --release, the code in that folder makes the same schedules, in turn with this code.
-"""
-
-import argparse
 import os
 import statistics
 import tempfile
@@ -33,20 +29,16 @@ def imports() -> Runs:
     return {name: [in_process(*words)[1:] for _ in range(5)] for name, words in quick.items()}
 
 
-def schedules(release: Path | None) -> Runs:
+def schedules() -> Runs:
     """Schedule each day with an empty cache, and once more with what that left in it."""
-    codes = {"`fcuc schedule`": {}}
-    if release:
-        codes["The release's"] = {"PYTHONPATH": str(release.resolve())}
     profiles = real_profiles()
     runs: Runs = defaultdict(list)
     for day in DAYS:
         words = "schedule", "--profiles", profiles, "--day", day, "--json"
-        for name, where in codes.items():
-            with tempfile.TemporaryDirectory() as cache:
-                for state in ("cold", "warm"):
-                    found = in_process(*FCUC, *words, NUMBA_CACHE_DIR=cache, **where)
-                    runs[f"{name}, {state}"].append(found[1:])
+        with tempfile.TemporaryDirectory() as cache:
+            for state in ("cold", "warm"):
+                found = in_process(*FCUC, *words, NUMBA_CACHE_DIR=cache)
+                runs[f"`fcuc schedule`, {state}"].append(found[1:])
     return runs
 
 
@@ -85,8 +77,5 @@ def report(runs: Runs) -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, help="a checkout of the code to compare with")
-    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        report(imports() | schedules(given.release) | studies(Path(folder)))
+        report(imports() | schedules() | studies(Path(folder)))

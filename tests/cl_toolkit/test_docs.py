@@ -12,14 +12,16 @@ PAGES = Path(__file__).parents[2] / "docs" / "library"
 WITH_CODE = sorted(
     page.stem
     for page in PAGES.glob("*.md")
-    if "```python" in page.read_text() and page.stem != "networks"
+    if "```python" in page.read_text(encoding="utf-8") and page.stem != "networks"
 )
 
 
 @pytest.mark.parametrize("page", WITH_CODE)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (PAGES / f"{page}.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (PAGES / f"{page}.md").read_text(encoding="utf-8"), re.DOTALL
+    )
     code = "\n".join(blocks)
     assert "assert " in code
     exec(compile(code, page, "exec", dont_inherit=True), {"__name__": "__main__"})

@@ -38,6 +38,7 @@ def test_results_equal_the_local_ones(cluster, small_dataset, one_core):
         assert run(remote).equals(run(one_core))
 
 
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 def test_a_worker_killed_midway_changes_nothing(cluster, island, one_core):
     tasks = [(Task(on_day(island, day), "I", None, fc.Options()),) for day in island.days]
     with distributed.Client(cluster, set_as_default=False) as client:

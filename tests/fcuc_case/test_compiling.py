@@ -130,6 +130,8 @@ def test_a_first_schedule_says_why_it_waits_and_leaves_the_labeler_to_another_pr
     program = """
 import os
 os.cpu_count = lambda: 2
+from fcuc_case.dynamics import ahead
+ahead._LONGEST_WAIT_S = None  # however busy the machine is
 from fcuc_case.cli import main
 try:
     main()

@@ -95,6 +95,22 @@ def test_an_infeasible_day_has_its_own_exit_code(fcuc, tmp_path):
     assert fcuc("seasons", "--profiles", "p.csv", "--day", "a")[0] == 3
 
 
+# The run waits after its third checkpoint, so that it cannot finish before the signal comes.
+STALLING = """
+import itertools, time
+from fcuc_case.cli import main
+from fcuc_case.studies import batch
+
+def write_and_wait(*given, write=batch.write_atomic, written=itertools.count(1)):
+    write(*given)
+    while next(written) >= 3:
+        time.sleep(0.1)
+
+batch.write_atomic = write_and_wait
+main()
+"""
+
+
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_a_stopped_run_resumes_to_the_same_results(tmp_path, island, one_core, how):
@@ -105,7 +121,8 @@ def test_a_stopped_run_resumes_to_the_same_results(tmp_path, island, one_core, h
     def hear_ctrl_c():
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    with subprocess.Popen(command, preexec_fn=hear_ctrl_c, **pipes) as first:
+    stalling = [sys.executable, "-c", STALLING, *command[3:]]
+    with subprocess.Popen(stalling, preexec_fn=hear_ctrl_c, **pipes) as first:
         while first.poll() is None and len(list(tmp_path.glob(".fcuc-checkpoints/*.json"))) < 3:
             time.sleep(0.01)
         first.send_signal(getattr(signal, how))

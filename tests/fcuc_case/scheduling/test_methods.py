@@ -128,9 +128,9 @@ def test_auto_leaves_a_large_fleet_to_milp():
 
 
 def test_the_limited_gurobi_licence_is_explained(island):
-    options = fc.Options(method="printed", solver="gurobi", time_limit_s=1)
+    options = fc.Options(method="printed", solver="gurobi", gap=0.9, time_limit_s=math.inf)
     try:
-        fc.schedule(island, case="I", options=options)
+        fc.schedule(hours(island, 0, 8), case="I", options=options)
     except fc.SolverError as error:
         message = str(error)
     else:

@@ -1,4 +1,4 @@
-"""The search on a ladder of energy, against the bare model."""
+"""The storage search, against the bare model."""
 
 import math
 from dataclasses import replace

@@ -75,7 +75,7 @@ def test_ctrl_c_ends_a_large_search_with_the_schedule_shown(island, all_grids_la
     assert 0 < effort.watch.bound_eur <= found.objective_eur == pytest.approx(effort.watch.cost_eur)
 
 
-def test_a_ladder_has_a_schedule_wherever_it_is_stopped(island, lasting):
+def test_the_storage_search_has_a_schedule_wherever_it_is_stopped(island, lasting):
     problem = problem_of(replace(hours(island, 4, 12), batteries=(BATTERY,)))
     best, _ = solve(problem, "patterns", Effort())
     stopped = [

@@ -1,4 +1,4 @@
-"""The compiled periods and the prices, against the model that users read."""
+"""The compiled periods and the Lagrangian relaxation, against the model that users read."""
 
 import itertools
 from dataclasses import replace
@@ -76,55 +76,57 @@ def ten_units(seed):
 
 
 @pytest.mark.parametrize("seed", range(28))
-def test_a_floor_is_the_least_of_all_patterns(seed):
+def test_a_periods_bound_is_the_least_of_all_patterns(seed):
     problem = problem_of(varied(ten_units(seed), seed), seed)
     periods = periods_of(outage_bounds(problem))
     every = np.ones((2**10, problem.shape[1]), dtype=np.int64)
     every[:, :10] = list(itertools.product((0, 1), repeat=10))
     for t, status in enumerate(periods.status):
-        prices = np.random.default_rng(t).normal(40, 60, len(status)).round(-1) * (status == FREE)
+        multipliers = np.random.default_rng(t).normal(40, 60, len(status)).round(-1) * (
+            status == FREE
+        )
         costs = np.empty(len(every))
         pattern_costs(periods, np.full(len(every), t), every, costs, new_work(periods))
-        least = np.where(costs < BROKEN_EUR, costs - every @ prices, np.inf).min()
+        least = np.where(costs < BROKEN_EUR, costs - every @ multipliers, np.inf).min()
         for nodes in (1, 5, 30, 20_000):
             search = new_branching(periods, nodes)
-            floor, _ = bound_period(periods, t, status, prices, 1e-3, every[0].copy(), search)
-            assert floor <= least + 1e-6
-        assert floor == pytest.approx(least, abs=2e-3)
+            bound, _ = bound_period(periods, t, status, multipliers, 1e-3, every[0].copy(), search)
+            assert bound <= least + 1e-6
+        assert bound == pytest.approx(least, abs=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(14))
-def test_a_floor_is_that_of_the_model_of_its_period(seed):
+def test_a_periods_bound_is_that_of_the_model_of_its_period(seed):
     problem = problem_of(varied(random_island(seed), seed), seed)
     bounds = outage_bounds(problem)
     periods = periods_of(bounds)
     status = periods.status[2]
-    prices = np.random.default_rng(seed).normal(80, 150, len(status)) * (status == FREE)
+    multipliers = np.random.default_rng(seed).normal(80, 150, len(status)) * (status == FREE)
     alone = problem.each_period()[2]
     program = Program(define(alone, OutageBounds(alone, bounds.ufls_mw[[2]])))
     cost = program.matrix.cost.copy()
-    cost[program.online[0]] -= prices[: problem.unit_count]
+    cost[program.online[0]] -= multipliers[: problem.unit_count]
     expected = run_solver("highs", replace(program.matrix, cost=cost), Run(0.0, 60.0)).bound
     search = new_branching(periods, 1000)
-    floor, _ = bound_period(periods, 2, status, prices, 1e-6, np.ones_like(status), search)
-    assert floor <= expected + 1e-3
-    # Curtailing more than is needed takes headroom away, which the floor leaves out.
+    bound, _ = bound_period(periods, 2, status, multipliers, 1e-6, np.ones_like(status), search)
+    assert bound <= expected + 1e-3
+    # Curtailing more than is needed takes headroom away, which the bound leaves out.
     if not (problem.may_curtail and "headroom_mw" in problem.estimator_reads):
-        assert floor == pytest.approx(expected, abs=1e-3)
+        assert bound == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(14))
 def test_the_units_runs_are_those_of_the_switching_rows(seed):
     problem = problem_of(varied(random_island(seed, times=True), seed), seed)
     status = periods_of(outage_bounds(problem)).status
-    prices = np.random.default_rng(seed).normal(-30, 300, problem.shape) * (status == FREE)
+    multipliers = np.random.default_rng(seed).normal(-30, 300, problem.shape) * (status == FREE)
     model = define_switching(problem)
     compiled = Compiled(model)
     online = compiled.columns_of([[model.online[t, u] for u in model.units] for t in model.periods])
     cost = compiled.matrix.cost.copy()
-    cost[online] += prices[:, : problem.unit_count]
+    cost[online] += multipliers[:, : problem.unit_count]
     expected = run_solver("highs", replace(compiled.matrix, cost=cost), Run(0.0, 60.0)).bound
-    assert cheapest_runs(transitions_of(problem), status, prices).cost_eur == pytest.approx(
+    assert cheapest_runs(transitions_of(problem), status, multipliers).cost_eur == pytest.approx(
         expected
     )
 

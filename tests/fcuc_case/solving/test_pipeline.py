@@ -3,11 +3,13 @@
 import logging
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 import fcuc_case as fc
 from fcuc_case.model.problem import Problem
+from fcuc_case.solving.stages import STAGES
 from tests.fcuc_case.islands import hours, random_island, tobit
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcuc_case.errors.FcucWarning")
@@ -48,3 +50,9 @@ def test_the_simulators_search_refuses_a_rule_that_it_does_not_know(island, monk
     monkeypatch.setattr(Problem, "rules", property(lambda self: usual(self) | {NewRule}))
     with pytest.raises(fc.InputError, match="simulator's search does not support a new rule"):
         fc.schedule(hours(island, 4, 6), estimator="simulator", start=tobit())
+
+
+def test_the_manual_lists_the_stages_in_their_order():
+    page = Path(__file__).parents[3] / "docs" / "island" / "methods.md"
+    listed = re.findall(r"^\| \*\*([\w ]+)\*\* \|", page.read_text(encoding="utf-8"), re.MULTILINE)
+    assert listed == [stage.name for stage in STAGES]

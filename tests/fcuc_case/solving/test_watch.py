@@ -123,14 +123,15 @@ def test_a_limit_that_is_long_past_still_gives_a_schedule(island, upper):
     assert optimum.objective_eur < found.objective_eur < 1.15 * optimum.objective_eur
 
 
-def test_a_model_past_the_size_limit_keeps_the_schedule_from_the_prices(island, monkeypatch):
+def test_a_model_past_the_size_limit_keeps_the_schedule_of_the_relaxation(island, monkeypatch):
     monkeypatch.setattr("fcuc_case.model.definition.MOST_TERMS", 10)
     problem = Task(hours(island, 3, 9), "III", tobit(1.66), fc.Options()).problem
     found, _ = solve(problem, "milp", Effort(gap=0.0))
     assert 0 < found.gap < 0.05
 
 
-def test_a_stage_never_outlasts_the_whole():
-    whole = Effort(time_limit_s=100.0)
-    assert 90 < whole.part(0.1).lasting(1e3).time_limit_s <= 100
-    assert 100 < whole.part(0.1).overtime().time_limit_s <= 105
+def test_a_stage_never_outlasts_the_whole(monkeypatch):
+    monkeypatch.setattr("fcuc_case.solving.outcome.now_s", lambda: 30.0)
+    whole = Effort(time_limit_s=100.0, started=0.0)
+    assert whole.part(0.1).lasting(1e3).time_limit_s == 70
+    assert whole.part(0.1).overtime().time_limit_s == 74

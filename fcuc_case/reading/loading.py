@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fcuc_case.reading.report import Report
 from fcuc_case.reading.samples import builtin
-from fcuc_case.reading.settings.file import SettingsFile, Source, build_settings, read_settings
-from fcuc_case.reading.settings.options import TABLES, option_problem
+from fcuc_case.reading.settings.file import SettingsFile, build_settings, read_settings
+from fcuc_case.reading.settings.options import TABLES, Source, option_problem
 from fcuc_case.reading.tables.availability import read_availability
 from fcuc_case.reading.tables.fleet import read_scheme, read_storage, read_units
 from fcuc_case.reading.tables.pglib import read_pglib
@@ -18,7 +18,7 @@ from fcuc_case.reading.tables.plausibility import doubt_the_implausible
 from fcuc_case.reading.tables.profiles import Profiles, read_profiles
 from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules, rules
-from fcuc_case.system.island import Battery, Day, Island, RelayStage, Unit
+from fcuc_case.system.island import Day, Island, RelayStage, Unit
 from fcuc_case.system.synthetic import synthetic_profiles
 
 _BUILT_IN = {
@@ -29,6 +29,7 @@ _BUILT_IN = {
 }
 
 Files = Mapping[str, list[Source]]  # by table, if it is given
+Result = TypeVar("Result")
 
 
 def load_island(
@@ -117,20 +118,29 @@ def read_island(
         file.values["shedding"] = shedding
     files = {key: found for key, path in named.items() if (found := file.sources(key, path))}
 
-    instance = _read_instance(files, report) if "pglib" in files else None
-    fleet = _read_fleet(files, file, instance)
-    batteries: dict[str, Battery | None] = {}
-    for path, options in files.get("storage", ()):
+    def read(table: str, reader: Callable[..., Result], *context: Any) -> Result | None:
+        """Return what a reader makes of a table; ``None`` if there is none, or it gives up."""
         with report.catching():
-            batteries = read_storage(path, options, report, fleet, file.nominal_hz)
+            return reader(files[table][0], report, *context) if table in files else None
+        return None
+
+    instance = read("pglib", read_pglib)
+    fleet: Mapping[str, Unit | None]
+    if "pglib" in files:
+        if beside := " and the ".join(k for k in ("units", "profiles", "scheme") if k in files):
+            cause = "an instance has its own units and day, and no relays"
+            report.fault("--pglib", f"{cause}. Leave out the {beside}.")
+        fleet = {unit.name: unit for unit in instance.units} if instance else {}
+    elif "units" in files:
+        fleet = read("units", read_units, file.values.get("frequency_data") is not False) or {}
+    else:
+        fleet = {unit.name: unit for unit in builtin.la_palma_units()}
+    batteries = read("storage", read_storage, fleet, file.nominal_hz) or {}
     days, clocks = _read_days(files, report, instance)
     # Names are checked only against tables that could be read.
-    all_named = fleet and (batteries or "storage" not in files)
-    assets: dict[str, Unit | Battery | None] = {**fleet, **batteries} if all_named else {}
-    for path, options in files.get("availability", ()):
-        with report.catching():
-            days = read_availability(path, options, report, assets, days, clocks)
-    relays = _read_relays(files.get("scheme", []), report, file.nominal_hz)
+    assets = {**fleet, **batteries} if fleet and (batteries or "storage" not in files) else {}
+    days = read("availability", read_availability, assets, days, clocks) or days
+    relays = read("scheme", read_scheme, file.nominal_hz) or ()
     settings = build_settings(file, fleet, batteries)
     report.refuse()
 
@@ -151,30 +161,6 @@ def read_island(
     return replace(island, notes=tuple(report.notes))
 
 
-def _read_instance(files: Files, report: Report) -> Island | None:
-    if beside := [key for key in ("units", "profiles", "scheme") if key in files]:
-        cure = f"Leave out the {' and the '.join(beside)}."
-        report.fault("--pglib", f"an instance has its own units and day, and no relays. {cure}")
-    for path, _ in files["pglib"]:
-        with report.catching():
-            return read_pglib(path, report)
-    return None
-
-
-def _read_fleet(
-    files: Files, file: SettingsFile, instance: Island | None
-) -> dict[str, Unit | None]:
-    if "pglib" in files:
-        return {unit.name: unit for unit in instance.units} if instance else {}
-    if "units" not in files:
-        return {unit.name: unit for unit in builtin.la_palma_units()}
-    frequency_data = file.values.get("frequency_data") is not False
-    for path, options in files["units"]:
-        with file.report.catching():
-            return read_units(path, options, file.report, frequency_data)
-    return {}
-
-
 def _read_days(files: Files, report: Report, instance: Island | None) -> Profiles:
     if "pglib" in files:
         return Profiles(instance.days if instance else ())
@@ -187,15 +173,6 @@ def _read_days(files: Files, report: Report, instance: Island | None) -> Profile
             "Give your own with --profiles.",
         )
     return Profiles(synthetic_profiles())
-
-
-def _read_relays(
-    sources: list[Source], report: Report, nominal_hz: float | None
-) -> tuple[RelayStage, ...]:
-    for path, options in sources:
-        with report.catching():
-            return tuple(filter(None, read_scheme(path, options, report, nominal_hz).values()))
-    return ()
 
 
 def _sources(
@@ -222,9 +199,12 @@ def load_relays(
     """Read only the relay scheme, for an island that is already known; None if none is named."""
     report = Report()
     file = _open_settings(config, report, decimal=decimal)
-    relays = _read_relays(file.sources("scheme", scheme), report, nominal_hz)
+    relays = None
+    for source in file.sources("scheme", scheme):
+        with report.catching():
+            relays = read_scheme(source, report, nominal_hz)
     report.conclude()
-    return relays or None
+    return relays
 
 
 def _open_settings(config: PathLike | None, report: Report, **arguments: Any) -> SettingsFile:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fcuc_case.errors import FcucWarning, InputError
-from fcuc_case.system import limits
+from fcuc_case.system import limits, rules
 
 
 class Mark(NamedTuple):
@@ -75,6 +75,11 @@ class Report:
         self.refuse()
         self.warn()
 
+    def warn(self) -> None:
+        """Give each doubt as a warning."""
+        for doubt in self.doubts:
+            warnings.warn(doubt, FcucWarning, stacklevel=3)
+
     def refuse(self) -> None:
         """Raise the faults as one error, if there are any."""
         lines = [
@@ -93,10 +98,11 @@ class Report:
                 "\n  ".join([f"The input has {self.count:,} faults:", *lines, *self._advice])
             )
 
-    def warn(self) -> None:
-        """Give each doubt as a warning."""
-        for doubt in self.doubts:
-            warnings.warn(doubt, FcucWarning, stacklevel=3)
+
+def check_count(place: str, what: str, count: int, most: int) -> None:
+    """Refuse too many units, stages, files, days or periods, before each is checked."""
+    for _, problem in rules.count_problems(what, count, 0, most):
+        raise InputError(f"{place}: {problem}")
 
 
 def counted(number: int, noun: str) -> str:

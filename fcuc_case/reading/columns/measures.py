@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 _GJ_PER_MMBTU = 1.055056
@@ -84,6 +84,7 @@ class Stated(NamedTuple):
     aside: str | None = None  # words in brackets, which may be a unit or not
 
 
+@lru_cache(maxsize=4096)
 def fold(title: str) -> str:
     """Reduce a column's title to its letters and digits: ``P max (MW)`` gives ``pmaxmw``."""
     text = unicodedata.normalize("NFKD", title[:200]).casefold()

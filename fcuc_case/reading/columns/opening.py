@@ -14,8 +14,8 @@ from fcuc_case.reading.columns.rows import keep_records
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.files import text, workbook
 from fcuc_case.reading.report import Report
-from fcuc_case.reading.settings.options import Options, setting
-from fcuc_case.storage.files import PathLike, read_bounded
+from fcuc_case.reading.settings.options import Options, Source, setting
+from fcuc_case.storage.files import read_bounded
 from fcuc_case.system import limits, rules
 
 # An OpenDocument archive opens with its type, uncompressed.
@@ -23,13 +23,12 @@ _ODS_MARK = b"application/vnd.oasis.opendocument"
 _ODS_MARK_BYTES = 200
 
 
-def read_table(
-    path: PathLike, layout: Layout, options: Options, report: Report, names: Collection[str] = ()
-) -> Table:
+def read_table(given: Source, layout: Layout, report: Report, names: Collection[str] = ()) -> Table:
     """Read a table, whatever its extension. A fault that leaves nothing to read is raised.
 
     A row that holds one of ``names`` is a record, even if it starts as a remark does.
     """
+    path, options = given
     data = read_bounded(path, limits.MAX_TABLE_BYTES)
     source = Path(path).name
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -42,19 +41,19 @@ def read_table(
             headers = {name: find_header(sheets[name].rows(), layout, options) for name in sheets}
             name = _choose_sheet(headers, layout, options.sheet, source)
             place = f"{source}, sheet {name}" if len(sheets) > 1 else source
-            table = Table(place, headers[name], options, report)
+            table = Table(place, layout, headers[name], options, report)
             if len(sheets) > 1:
                 report.note(source, f"the {layout.name} table is on the sheet {name!r}.")
             rows = workbook.unmerged(sheets[name], table.header.row, len(table.header.titles))
-            _fill(table, layout, rows, None, names)
+            _fill(table, rows, "", names)
         return table
     content, guessed = text.decode(data, source, options.encoding)
     content = text.visible(content)
     separator, header = _choose_separator(content, layout, options, source)
     lines = content.count("\n")
     text.check_counts(lines, lines + content.count(separator), source)
-    table = Table(source, header, options, report, guessed)
-    _fill(table, layout, text.split_rows(content, separator, source), separator, names)
+    table = Table(source, layout, header, options, report, guessed)
+    _fill(table, text.split_rows(content, separator, source), separator, names)
     return table
 
 
@@ -70,8 +69,6 @@ def _choose_separator(
         is_bare = not options.header or len(headers[separator].titles) == 1
         return headers[separator].score, is_bare and separator != ","
 
-    if not content or content.isspace():
-        raise InputError(f"{source} is empty. 'fcuc init' writes a template to fill in.")
     headers = {}
     for separator in text.SEPARATORS:
         with contextlib.suppress(InputError):
@@ -106,15 +103,9 @@ def _choose_sheet(
     )
 
 
-def _fill(
-    table: Table,
-    layout: Layout,
-    rows: Iterable[text.Row],
-    separator: str | None,
-    names: Collection[str],
-) -> None:
+def _fill(table: Table, rows: Iterable[text.Row], separator: str, names: Collection[str]) -> None:
     """Check the header, keep the records, and apply what the settings say of the columns."""
-    titles.check_header(table, layout)
+    titles.check_header(table)
     spread = _spread_columns(table)
     stated, numeric = keep_records(table, rows, separator, names)
     if not table.rows:
@@ -125,8 +116,8 @@ def _fill(
         if column.value is not None:
             cell = column.value if isinstance(column.value, str) else workbook.Exact(column.value)
             table.columns[key] = [cell] * len(table.rows)
-    titles.settle_units(table, layout, stated)
-    titles.tell_ignored(table, layout, numeric)
+    titles.settle_units(table, stated)
+    titles.tell_ignored(table, numeric)
     if spread:
         _one_row_a_period(table, spread)
 
@@ -164,6 +155,7 @@ def _one_row_a_period(table: Table, spread: dict[str, list[str]]) -> None:
     table.faulty = {new for new, (index, _) in enumerate(sources) if index in table.faulty}
     per_hour = next((width // hours for hours in (24, 25) if width % hours == 0), None)
     if per_hour and not table.options.step_h:
+        table.options = table.options.model_copy(update={"stamps": "end"})  # of our own hours
         table.columns["hour"] = [workbook.Exact((period + 1) / per_hour) for _, period in sources]
     else:
         table.columns["period"] = [workbook.Exact(period + 1) for _, period in sources]

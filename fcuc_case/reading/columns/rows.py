@@ -24,9 +24,12 @@ _TOTALS = frozenset(
 
 
 def keep_records(
-    table: Table, rows: Iterable[Row], separator: str | None, names: Collection[str]
+    table: Table, rows: Iterable[Row], separator: str, names: Collection[str]
 ) -> tuple[dict[str, str], set[int]]:
-    """Fill the columns. Return what a row of units states, and the positions that hold numbers."""
+    """Fill the columns. Return what a row of units states, and the positions that hold numbers.
+
+    A workbook's ``separator`` is empty. ``names`` are those of `read_table`.
+    """
     header = table.header
     keys = list(header.positions)
     positions = [header.positions[key][0] for key in keys]
@@ -96,7 +99,7 @@ def _stated_units(cells: list[str], keys: Iterable[str]) -> dict[str, str] | Non
 
 
 def _shape_problem(
-    cells: list[str], count: int, width: int, keys: list[str], separator: str | None
+    cells: list[str], count: int, width: int, keys: list[str], separator: str
 ) -> str | None:
     """Say why a row cannot be a record. It had ``count`` cells before it was padded."""
     filled = list(filter(None, cells))

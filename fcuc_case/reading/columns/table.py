@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from fcuc_case.reading.columns.header import Header, key_of
+from fcuc_case.reading.columns.header import Header, Layout, key_of
 from fcuc_case.reading.files import text
 from fcuc_case.reading.report import Report
 from fcuc_case.reading.settings.options import Options, setting
@@ -22,6 +22,7 @@ class Table:
     """
 
     source: str
+    layout: Layout
     header: Header
     options: Options
     report: Report
@@ -58,6 +59,11 @@ class Table:
             row = self.rows[index]
             self.faulty.add(index)
         self.report.fault(source, message, row, f"column {self.title(key)}")
+
+    def faults(self, index: int | None, problems: Iterable[rules.Problem]) -> None:
+        """Report what some rules find in one record, or in the whole."""
+        for key, problem in problems:
+            self.fault(index, key, problem)
 
     def note(self, message: str) -> None:
         """Record an assumption."""

@@ -9,7 +9,7 @@ from collections.abc import Collection
 
 from fcuc_case.errors import InputError
 from fcuc_case.reading.columns import measures
-from fcuc_case.reading.columns.header import Layout, key_of, multiplier_of, wanted_titles
+from fcuc_case.reading.columns.header import key_of, multiplier_of, wanted_titles
 from fcuc_case.reading.columns.measures import fold
 from fcuc_case.reading.columns.numbers import is_numeric
 from fcuc_case.reading.columns.table import Table
@@ -18,14 +18,15 @@ from fcuc_case.system import limits, rules
 
 # Columns of numbers that are plainly no generation, cost or limit.
 _HARMLESS = re.compile(
-    r"((unit|gen|plant|bus)?u?id|index|no|nr|n|number|row|unnamed\d*|bus|year.*|week.*|lat(itude)?|lon(gitude)?"
-    r"|temp.*|humidity.*)"
+    r"(unit|gen|plant|bus)?u?id|index|no|nr|n|number|row|unnamed\d*|bus|year.*|week.*"
+    r"|lat(itude)?|lon(gitude)?|temp.*|humidity.*"
 )
+_ID = re.compile("[_ ]id$", re.IGNORECASE)
 
 
-def lines_to_paste(layout: Layout, lines: list[str]) -> str:
+def lines_to_paste(table: Table, *lines: str) -> str:
     """Word lines for the settings file."""
-    return "".join(f"\n    {line}" for line in [f"[columns.{layout.name}]", *lines])
+    return "".join(f"\n    {line}" for line in [f"[columns.{table.layout.name}]", *lines])
 
 
 def toml_text(title: str) -> str:
@@ -38,7 +39,7 @@ def titles_found(table: Table) -> str:
     return rules.listing(map(quoted, filter(None, table.header.titles)), 30)
 
 
-def check_header(table: Table, layout: Layout) -> None:
+def check_header(table: Table) -> None:
     """Report the columns that are missing or doubled. If there is nothing to read, raise."""
     header = table.header
     if any(header.titles[limits.MAX_COLUMNS :]):
@@ -48,35 +49,30 @@ def check_header(table: Table, layout: Layout) -> None:
     if absent := [quoted(wanted[key]) for key in header.missing if key in wanted]:
         raise InputError(
             f"{table.source} has no column {rules.listing(absent, 8)}, which the settings name "
-            f"under [columns.{layout.name}]. Choose from: {titles_found(table)}."
+            f"under [columns.{table.layout.name}]. Choose from: {titles_found(table)}."
         )
     if not header.positions:
-        raise InputError(_nothing_known(table, layout))
+        raise InputError(_nothing_known(table))
     for key, positions in header.positions.items():
         if key not in wanted:
-            _prefer_documented(positions, header.titles, key, layout)
-        elif header.row and type(wanted[key]) is int and _is_figure(table, key):
+            _prefer_documented(table, key, positions)
+        elif header.row and type(wanted[key]) is int and is_numeric(table.title(key)):
             cause = f"row {header.row} holds numbers, so it is no header"
             raise InputError(f"{table.source}: {cause}. Give header = false beside its columns.")
         if len(positions) > 1:
             both = " and ".join(f"{p + 1} ({quoted(header.titles[p])})" for p in positions[:2])
-            cure = f"Keep one, or give its position:{lines_to_paste(layout, [f'{key} = N'])}"
+            cure = f"Keep one, or give its position:{lines_to_paste(table, f'{key} = N')}"
             table.report.fault(table.source, f"columns {both} both give {key}. {cure}", header.row)
     if header.missing:
-        table.report.fault(table.source, _missing(table, layout), header.row)
+        table.report.fault(table.source, _missing(table), header.row)
 
 
-def _is_figure(table: Table, key: str) -> bool:
-    column = table.options.columns.get(key)
-    return bool(column and not column.across and is_numeric(table.title(key)))
-
-
-def _prefer_documented(positions: list[int], titles: list[str], key: str, layout: Layout) -> None:
+def _prefer_documented(table: Table, key: str, positions: list[int]) -> None:
     """Keep the documented title, or else one that needs no conversion. The others are extra."""
 
     def rank(position: int) -> tuple[bool, bool]:
-        word = fold(titles[position])
-        unit = layout.titles[word][1]
+        word = fold(table.header.titles[position])
+        unit = table.layout.titles[word][1]
         return word != fold(key), unit not in (None, next(iter(measures.units_of(key)), None))
 
     best = min(map(rank, positions))
@@ -93,57 +89,58 @@ def _unused(table: Table) -> dict[int, str]:
     }
 
 
-def _nothing_known(table: Table, layout: Layout) -> str:
-    needed = [*["timestamp"] * (layout.name == "profiles"), *layout.required]
+def _nothing_known(table: Table) -> str:
+    needed = [*["timestamp"] * (table.layout.name == "profiles"), *table.layout.required]
     header = table.header
     if not any(header.titles):
         return f"{table.source} is empty. 'fcuc init' writes a template to fill in."
     if not header.row or any(map(is_numeric, header.titles)):
         lines = ["header = false", *(f"{key} = {n}" for n, key in enumerate(needed, 1))]
-        cause = f"no header of a {layout.name} table is in its first {limits.MAX_TITLE_ROWS} rows"
+        cause = (
+            f"no header of a {table.layout.name} table is in its first {limits.MAX_TITLE_ROWS} rows"
+        )
         cure = "If it has none, give the position of each column in the settings file:"
     else:
         lines = [f'{key} = "TITLE"' for key in needed]
-        cause = f"no title is known in a {layout.name} table. Row {header.row} has "
+        cause = f"no title is known in a {table.layout.name} table. Row {header.row} has "
         cause += titles_found(table)
         cure = "Say which column is which in the settings file:"
-    return f"{table.source}: {cause}. {cure}{lines_to_paste(layout, lines)}"
+    return f"{table.source}: {cause}. {cure}{lines_to_paste(table, *lines)}"
 
 
-def _missing(table: Table, layout: Layout) -> str:
+def _missing(table: Table) -> str:
     missing = table.header.missing
-    alike = {layout.resembled(title, missing): title for title in reversed(_unused(table).values())}
+    alike = {
+        table.layout.resembled(title, missing): title for title in reversed(_unused(table).values())
+    }
     lines = [f"{key} = {toml_text(alike.get(key, 'TITLE'))}" for key in missing]
     return (
         " ".join(f"the column {key} is missing," for key in missing).removesuffix(",")
         + f". The titles found are {titles_found(table)}. Add what is missing, or say which "
-        + f"column is which in the settings file:{lines_to_paste(layout, lines)}"
+        + f"column is which in the settings file:{lines_to_paste(table, *lines)}"
     )
 
 
-def tell_ignored(table: Table, layout: Layout, numeric: Collection[int]) -> None:
+def tell_ignored(table: Table, numeric: Collection[int]) -> None:
     """Note the ignored columns, and warn of those that may matter. ``numeric`` holds positions."""
     unused = _unused(table)
-    absent = [key for key in layout.watched if key not in table.columns]
+    absent = [key for key in table.layout.watched if key not in table.columns]
     suspects = []
     for position, title in unused.items():
-        if key := layout.resembled(title, absent):
-            lines = lines_to_paste(layout, [f"{key} = {toml_text(title)}"])
+        if key := table.layout.resembled(title, absent):
+            lines = lines_to_paste(table, f"{key} = {toml_text(title)}")
             table.doubt(
                 f"the column {quoted(title)} is ignored. If it holds {key}, say so in the "
                 f"settings file; if not, list it there under ignore:{lines}"
             )
-        elif position in numeric and not _is_harmless(title):
+        elif position in numeric and not _HARMLESS.fullmatch(fold(title)) and not _ID.search(title):
             suspects.append(title)
     if suspects:
         listed = ", ".join(map(toml_text, suspects[:30]))
-        if layout.name == "profiles":
-            what = "generation"
-            use = f"renewables_mw = [{listed}]"
-        else:
-            what = "a cost or a limit"
-            use = f"COLUMN = {toml_text(suspects[0])}"
-        lines = lines_to_paste(layout, [f"{use}  # to use, or", f"ignore = [{listed}]"])
+        is_timed = table.layout.name == "profiles"
+        what = "generation" if is_timed else "a cost or a limit"
+        use = f"renewables_mw = [{listed}]" if is_timed else f"COLUMN = {toml_text(suspects[0])}"
+        lines = lines_to_paste(table, f"{use}  # to use, or", f"ignore = [{listed}]")
         table.doubt(
             f"these columns of numbers are ignored, and may be {what}: "
             f"{rules.listing(map(quoted, suspects), 30)}. Say which in the settings file:{lines}"
@@ -152,11 +149,7 @@ def tell_ignored(table: Table, layout: Layout, numeric: Collection[int]) -> None
         table.note(f"columns ignored: {rules.listing(map(quoted, unused.values()))}.")
 
 
-def _is_harmless(title: str) -> bool:
-    return bool(_HARMLESS.fullmatch(fold(title))) or title.lower().endswith(("_id", " id"))
-
-
-def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:
+def settle_units(table: Table, stated: dict[str, str]) -> None:
     """Give each column its unit: that of the settings, else of its title or the row of units."""
     bare = []
     for part, (position, *_) in table.header.positions.items():
@@ -170,14 +163,14 @@ def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:
         if column and column.unit:
             titled = below = measures.unit_named(key, column.unit)
         elif column:
-            titled = _unit_of_mapped(table, layout, part, title)
+            titled = _unit_of_mapped(table, part, title)
         else:
-            titled = layout.titles[fold(title)][1]
+            titled = table.layout.titles[fold(title)][1]
         if titled and below and _worth(key, titled) != _worth(key, below):
             cause = f"its title says {titled}, and the row under it {below}"
             table.fault(None, part, f"{cause}. Correct one of the two.")
         unit = titled or below
-        if unit is None and not column and key.endswith("_mw") and layout.doubts_bare_titles:
+        if unit is None and not column and key.endswith("_mw") and table.layout.doubts_bare_titles:
             bare.append((key, title))
         if unit and _worth(key, unit) != _worth(key, next(iter(units))):
             table.units[part] = unit
@@ -187,11 +180,11 @@ def settle_units(table: Table, layout: Layout, stated: dict[str, str]) -> None:
         table.doubt(
             f"these titles state no unit, and are taken as MW: "
             f"{', '.join(quoted(title) for _, title in bare)}. Confirm or correct that in the "
-            f"settings file, or list under ignore what is no power:{lines_to_paste(layout, lines)}"
+            f"settings file, or list under ignore what is no power:{lines_to_paste(table, *lines)}"
         )
 
 
-def _unit_of_mapped(table: Table, layout: Layout, part: str, title: str) -> str | None:
+def _unit_of_mapped(table: Table, part: str, title: str) -> str | None:
     """Return the unit in a title that the settings name, and query one that we cannot convert."""
     key = key_of(part)
     units = measures.units_of(key)
@@ -203,7 +196,7 @@ def _unit_of_mapped(table: Table, layout: Layout, part: str, title: str) -> str 
     if unit or times != 1:
         return unit
     own = next(iter(units))
-    line = lines_to_paste(layout, [f'{key} = {{ column = {toml_text(title)}, unit = "{own}" }}'])
+    line = lines_to_paste(table, f'{key} = {{ column = {toml_text(title)}, unit = "{own}" }}')
     if unknown:
         cure = f"Give its unit, one of {', '.join(units)}, or a factor as times:{line}"
         table.fault(None, part, f"{quoted(unknown)} is no unit of {key} that we know. {cure}")

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from fcuc_case.reading.report import Report
-from fcuc_case.reading.settings.options import TABLES, Options
+from fcuc_case.reading.settings.options import TABLES, Source
 from fcuc_case.reading.tables.fleet import read_scheme, read_units
 from fcuc_case.system.island import RelayStage, Unit
 
@@ -20,7 +20,7 @@ SCHEME_FILE = UNITS_FILE.with_name("la_palma_scheme.csv")
 def la_palma_units() -> tuple[Unit, ...]:
     """Return the eleven units."""
     report = Report()
-    units = read_units(UNITS_FILE, Options(), report)
+    units = read_units(Source(UNITS_FILE), report)
     report.conclude()
     return tuple(filter(None, units.values()))
 
@@ -29,7 +29,7 @@ def la_palma_units() -> tuple[Unit, ...]:
 def la_palma_relays(nominal_hz: float = NOMINAL_HZ) -> tuple[RelayStage, ...]:
     """Return the eleven stages, with their frequency levels in proportion to the nominal."""
     report = Report()
-    stages = read_scheme(SCHEME_FILE, Options(), report, NOMINAL_HZ)
+    stages = read_scheme(Source(SCHEME_FILE), report, NOMINAL_HZ)
     report.conclude()
 
     def scaled(hz: float) -> float:
@@ -41,7 +41,7 @@ def la_palma_relays(nominal_hz: float = NOMINAL_HZ) -> tuple[RelayStage, ...]:
             frequency_hz=scaled(stage.frequency_hz),
             rocof_frequency_hz=stage.rocof_frequency_hz and scaled(stage.rocof_frequency_hz),
         )
-        for stage in filter(None, stages.values())
+        for stage in stages
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import json
+import math
 import os
 import re
 import tomllib
@@ -16,14 +17,8 @@ from typing import Any
 from fcuc_case.errors import InputError
 from fcuc_case.reading.files.text import decode
 from fcuc_case.reading.report import Report, nearest
-from fcuc_case.reading.settings.options import (
-    OF_ALL_FILES,
-    OF_ONE_FILE,
-    OPTION_NAMES,
-    TABLES,
-    Options,
-    option_problem,
-)
+from fcuc_case.reading.settings import options
+from fcuc_case.reading.settings.options import OPTION_NAMES, TABLES, Options, Source
 from fcuc_case.reading.tables.availability import AVAILABILITY
 from fcuc_case.reading.tables.fleet import SCHEME, STORAGE, UNITS
 from fcuc_case.reading.tables.profiles import PROFILES
@@ -46,9 +41,6 @@ _LONG_KEY = re.compile(
 )
 
 
-Source = tuple[PathLike, Options]
-
-
 @dataclass
 class SettingsFile:
     """A settings file, parsed. Left as it is built, it stands for no file."""
@@ -63,12 +55,11 @@ class SettingsFile:
     sections: dict[str, dict[str, Any]] = field(default_factory=lambda: {s: {} for s in _SECTIONS})
 
     @property
-    def nominal_hz(self) -> float | None:
-        """The nominal frequency, unless it is at fault."""
+    def nominal_hz(self) -> float:
+        """The nominal frequency; if it is at fault NaN, which no level clashes with."""
         value = self.values.get("nominal_hz", Settings.nominal_hz)
-        return (
-            value if self.known and not rules.SETTINGS_RANGES["nominal_hz"].problem(value) else None
-        )
+        is_valid = self.known and not rules.SETTINGS_RANGES["nominal_hz"].problem(value)
+        return value if is_valid else math.nan
 
     def sources(self, table: str, given: PathLike | None = None) -> list[Source]:
         """Return a table's files, each with its options: the file given, else those named here.
@@ -76,17 +67,17 @@ class SettingsFile:
         The columns that are described for a named file do not apply to another that is given.
         """
         described = self.described.get(table, [])
-        named = self.sections["files"].get(table)
-        if given is None and described and "file" in described[0]:
-            found = [(self.beside(one["file"]), self.options(table, one)) for one in described]
-        elif given is not None or named:
-            general = next((one for one in described if "file" not in one), None)
-            found = [(self.beside(named) if given is None else given, self.options(table, general))]
-        else:
-            return []
-        if table == "profiles":
-            return [(path, options) for pattern, options in found for path in _matches(pattern)]
-        return found
+        general = next((one for one in described if "file" not in one), {})
+        if given is not None:
+            return [Source(path, self.options(table, general)) for path in _matches(given, table)]
+        if table in self.sections["files"]:
+            described = [general | {"file": self.sections["files"][table]}]
+        return [
+            Source(path, self.options(table, one))
+            for one in described
+            if "file" in one
+            for path in _matches(self.beside(one["file"]), table)
+        ]
 
     def beside(self, name: str) -> Path:
         """Resolve a path. A relative one starts at the settings file."""
@@ -117,6 +108,7 @@ class SettingsFile:
         """Report and drop unknown keys: a slip in one would silently leave its default in force."""
         choices = list(allowed)
         for key in [key for key in found if key not in choices]:
+            cause = "there is no such setting here."
             if where and key in _KEYS:
                 cure = "Move it above the first line in square brackets."
             elif where[:1] in ((), ("run",), ("columns",)) and key in _FILE_KEYS:
@@ -125,23 +117,21 @@ class SettingsFile:
                 cure = f"Did you mean {near}?"
             else:
                 cure = f"Choose from: {rules.listing(choices, 12 if where == ('files',) else 40)}."
-            if where[:1] == ("columns",) and where[1:] and key not in _FILE_KEYS:
+            if where[:-1] == ("columns",) and key not in _FILE_KEYS:
                 cause = f"a {where[1]} table has no such column. Put our name first, then yours."
-            else:
-                cause = "there is no such setting here."
             self.fault((*where, key), f"{cause} {cure}")
             del found[key]
 
     def accepts(self, keys: Iterable[str], option: str, value: Any) -> bool:
         """Tell whether a value suits a field of `Options`, and report it if it does not."""
-        if problem := option_problem(option, value):
+        if problem := options.option_problem(option, value):
             self.fault(keys, problem)
         return not problem
 
 
-def _matches(pattern: PathLike) -> list[PathLike]:
-    """Return the files that a name with ``*`` stands for, in order; any other name as it is."""
-    if os.path.lexists(pattern):
+def _matches(pattern: PathLike, table: str) -> list[PathLike]:
+    """Return the files of profiles that a name with ``*`` stands for; any other name as it is."""
+    if table != "profiles" or os.path.lexists(pattern):
         return [pattern]
     return [*sorted(glob.glob(glob.escape(os.fspath(pattern)).replace("[*]", "*")))] or [pattern]
 
@@ -151,9 +141,7 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
     file = SettingsFile(report, Path(path), known=False)
     with report.catching():
         text, _ = decode(read_bounded(path, limits.MAX_SETTINGS_BYTES), file.path.name)
-        file.values = _parse(
-            unicodedata.normalize("NFC", text.replace("\xa0", " ")), file.path.name
-        )
+        file.values = _parse(text, file.path.name)
         file.text = re.sub(r"(?m)^[ \t]*#.*", "", text)
         file.known = True
         if not file.values:
@@ -165,12 +153,9 @@ def read_settings(path: PathLike, report: Report) -> SettingsFile:
             file.sections[name] = section
         else:
             file.fault([name], f"it is not a table. Write [{name}] on a line, and its keys below.")
-    levels = rules.default_levels(file.nominal_hz) if file.nominal_hz else {}
-    for key, problem in rules.settings_problems(
-        {"nominal_hz": Settings.nominal_hz, **levels, **file.values}
-    ):
-        file.fault([key], problem)
-    for key, problem in asset_rules.operation_problems(file.values):
+    levels = rules.default_levels(file.nominal_hz) if file.nominal_hz > 0 else {}
+    values = {"nominal_hz": Settings.nominal_hz, **levels, **file.values}
+    for key, problem in [*rules.settings_problems(values), *asset_rules.operation_problems(values)]:
         file.fault([key], problem)
     files = file.sections["files"]
     file.check_keys(("files",), files, _FILE_KEYS)
@@ -193,10 +178,7 @@ def build_settings(
     for section, names in known.items():
         for name in file.sections[section]:
             if name in _KEYS and name not in names:
-                file.fault(
-                    (section, name),
-                    "it is misplaced. Move it above the first line in square brackets.",
-                )
+                file.check_keys((section,), {name: None}, names)
             elif fleet and name not in names:
                 file.fault((section, name), rules.unknown_unit_problem(name, names))
     for name, rate in rates.items():
@@ -219,6 +201,7 @@ def build_settings(
 
 
 def _parse(text: str, source: str) -> dict[str, Any]:
+    text = unicodedata.normalize("NFC", text.replace("\xa0", " "))
     too_deep = InputError(f"{source} is nested more than {limits.MAX_NESTING} deep. Flatten it.")
     if _LONG_KEY.search(text):
         raise too_deep
@@ -254,8 +237,7 @@ def _described_files(file: SettingsFile, table: str, given: Any) -> list[dict[st
     elif "file" in entries[0] and table in file.sections["files"]:
         file.fault((*where, "file"), f"[files] names the {table} too. Name the file in one place.")
     else:
-        described = [_described_file(file, table, entry) for entry in entries]
-        return [one for one in described if "file" in one or len(described) == 1]
+        return [_described_file(file, table, entry) for entry in entries]
     return []
 
 
@@ -263,8 +245,7 @@ def _described_file(file: SettingsFile, table: str, entry: dict[str, Any]) -> di
     """Return the valid keys of one ``[columns.TABLE]``, as fields of `Options`."""
     where = ("columns", table)
     ours = _LAYOUTS[table].columns
-    options = [name for name in (*OF_ONE_FILE, *OPTION_NAMES) if name not in OF_ALL_FILES]
-    file.check_keys(where, entry, [*ours, *options])
+    file.check_keys(where, entry, [*ours, *options.OWN_OPTIONS])
     fields: dict[str, Any] = {"columns": {}}
     for key, value in entry.items():
         if key in ours and file.accepts((*where, key), "columns", {key: value}):

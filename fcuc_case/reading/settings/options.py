@@ -9,19 +9,14 @@ import datetime as dt
 import re
 import zoneinfo
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+import pydantic
+from pydantic import AfterValidator, BaseModel, BeforeValidator
 
 from fcuc_case.reading.columns import measures
 from fcuc_case.reading.report import quoted
+from fcuc_case.storage.files import PathLike
 from fcuc_case.system import limits, rules
 from fcuc_case.system.days import SERIES
 
@@ -40,7 +35,9 @@ _WORDINGS = {
 }
 
 
-def _number_in(allowed: rules.Range) -> Callable[[Any], Any]:
+def number_in(allowed: rules.Range) -> Callable[[Any], Any]:
+    """Return a validator that refuses a value out of a range, in the range's own words."""
+
     def check(value: Any) -> Any:
         if problem := allowed.problem(value):
             raise ValueError(problem)
@@ -80,8 +77,8 @@ def _titles(value: Any) -> tuple[Title, ...]:
     return tuple(titles)
 
 
-_factor = _number_in(rules.Range(low=-rules.AMOUNT.high))
-Hours = Annotated[float, BeforeValidator(_number_in(rules.Range(1 / 3600, rules.STEP.high)))]
+_factor = number_in(rules.Range(low=-rules.AMOUNT.high))
+Hours = Annotated[float, BeforeValidator(number_in(rules.Range(1 / 3600, rules.STEP.high)))]
 Zone = Annotated[str, _known_to(zoneinfo.ZoneInfo, "Atlantic/Canary")]
 Titles = Annotated[tuple[Title, ...], BeforeValidator(_titles)]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda given: tuple(map(str, _titles(given))))]
@@ -104,7 +101,7 @@ class Column(BaseModel, frozen=True, strict=True, extra="forbid"):
         """The titles that the settings name."""
         return self.column or self.across
 
-    @model_validator(mode="before")
+    @pydantic.model_validator(mode="before")
     @classmethod
     def _has_one_source(cls, given: Any) -> dict[str, Any]:
         fields = given if isinstance(given, dict) else {"column": given}
@@ -144,7 +141,7 @@ class Options(BaseModel, frozen=True, strict=True, extra="forbid"):
         """Whether a record's flaws are got round, and not refused."""
         return self.gaps != "refuse"
 
-    @field_validator("columns")
+    @pydantic.field_validator("columns")
     @classmethod
     def _suit_their_keys(cls, columns: dict[str, Column]) -> dict[str, Column]:
         for key, column in columns.items():
@@ -161,11 +158,21 @@ class Options(BaseModel, frozen=True, strict=True, extra="forbid"):
         return columns
 
 
+class Source(NamedTuple):
+    """A file, and how to read it."""
+
+    path: PathLike
+    options: Options = Options()
+
+
 # These describe one file, so they stand only under its [columns.TABLE].
-OF_ONE_FILE = ("file", "ignore", "leave_out")
+_OF_ONE_FILE = ("file", "ignore", "leave_out")
 # Repairs hold for a whole record, and so does the island's zone. They stand only under [files].
-OF_ALL_FILES = ("gaps", "fill_h", "resample_h", "time_zone")
-OPTION_NAMES = tuple(name for name in Options.model_fields if name not in (*OF_ONE_FILE, "columns"))
+_OF_ALL_FILES = ("gaps", "fill_h", "resample_h", "time_zone")
+OPTION_NAMES = tuple(
+    name for name in Options.model_fields if name not in (*_OF_ONE_FILE, "columns")
+)
+OWN_OPTIONS = tuple(name for name in (*_OF_ONE_FILE, *OPTION_NAMES) if name not in _OF_ALL_FILES)
 
 
 def setting(text: str) -> str:
@@ -177,7 +184,7 @@ def option_problem(name: str, value: Any) -> str | None:
     """Say what is wrong with the value of one field of `Options`, if anything."""
     try:
         Options.model_validate({name: value})
-    except ValidationError as error:
+    except pydantic.ValidationError as error:
         first = error.errors()[0]
         wording = _WORDINGS.get(first["type"], "{given} cannot be used. Correct it.")
         facts = {"given": quoted(first["input"]), "key": first["loc"][-1], **first.get("ctx", {})}

@@ -15,14 +15,13 @@ from fcuc_case.errors import InputError
 from fcuc_case.reading.columns.header import Layout
 from fcuc_case.reading.columns.numbers import clear_no_values, plain_label
 from fcuc_case.reading.columns.opening import read_table
-from fcuc_case.reading.columns.records import Record, defaults_of, read_records, read_words
+from fcuc_case.reading.columns.records import Record, defaults_of, read_records
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.report import Report, quoted
-from fcuc_case.reading.settings.options import Options, setting
+from fcuc_case.reading.settings.options import Source, setting
 from fcuc_case.reading.timing import dates, zones
-from fcuc_case.reading.timing.dates import DAY_S, HOUR_S
+from fcuc_case.reading.timing.dates import HOUR_S
 from fcuc_case.reading.timing.zones import DayClock
-from fcuc_case.storage.files import PathLike
 from fcuc_case.system import asset_rules, limits, rules
 from fcuc_case.system.island import Availability, Battery, Day, Unit
 
@@ -44,13 +43,12 @@ AVAILABILITY = Layout(
     watched=("status", "p_max_mw", "start", "end", "day", "from_hour", "to_hour"),
     stand_ins={"status": ("p_max_mw",)},
 )
-_STATUSES = {status: status for status in asset_rules.STATUSES}
-_STATUSES |= {"outage": "out", "maintenance": "out"}
 _HOURS = {"start": "from_hour", "end": "to_hour"}
 _CLOCK = re.compile(r"\d\d?(?::\d\d|h| ?[ap]\.?m).*", re.IGNORECASE)
 _DAY = dt.timedelta(days=1)
 
 Assets = Mapping[str, Unit | Battery | None]
+Clocks = Mapping[str, DayClock]
 Placed = tuple[str, float, float]  # a day's name, and hours since it began
 
 
@@ -62,21 +60,16 @@ class _Moment(NamedTuple):
 
 
 def read_availability(
-    path: PathLike,
-    options: Options,
-    report: Report,
-    assets: Assets,
-    days: tuple[Day, ...],
-    clocks: Mapping[str, DayClock],
+    source: Source, report: Report, assets: Assets, days: tuple[Day, ...], clocks: Clocks
 ) -> tuple[Day, ...]:
     """Return the days with their spans. ``clocks`` holds the days that have a date."""
-    table = read_table(path, AVAILABILITY, options, report, assets)
+    table = read_table(source, AVAILABILITY, report, assets)
     if table.header.missing:
         return days
     _check_time_columns(table)
-    by_clock = _gather_times(table)
-    records = _read_spans(table, assets)
-    calendar = _Calendar(table, days, clocks, by_clock)
+    clock_hours = _gather_times(table)
+    records = _read_spans(table, assets, clock_hours)
+    calendar = _Calendar(table, days, clocks)
     usable = [index for index in range(len(records)) if index not in table.faulty and days]
     if sum(calendar.reach(index, records[index]) for index in usable) > limits.MAX_SPANS:
         limit = f"{limits.MAX_SPANS:,} spans, counting one for each day of a row"
@@ -88,9 +81,9 @@ def read_availability(
         placed = list(calendar.place(index, record))
         if not placed and index not in table.faulty:
             unused.append(str(table.rows[index]))
-        for name, *hours in placed:
-            span = Availability(record["unit"], record["status"], *hours, record["p_max_mw"])
-            spans[name].append(span)
+        unit, status, p_max_mw = (record[key] for key in ("unit", "status", "p_max_mw"))
+        for name, from_hour, to_hour in placed:
+            spans[name].append(Availability(unit, status, from_hour, to_hour, p_max_mw))
     if unused:
         # A year's plan beside a week's profiles is usual; a plan that meets no day is a slip.
         tell = table.note if spans else table.doubt
@@ -113,12 +106,12 @@ def _check_time_columns(table: Table) -> None:
         table.report.fault(table.source, f"no column tells the time. {cure}", table.header.row)
 
 
-def _gather_times(table: Table) -> dict[str, dict[int, float]]:
+def _gather_times(table: Table) -> list[Record]:
     """Join each date to its time under ``start`` or ``end``, and take out the bare times of day.
 
-    Return those times in hours, by ``from_hour`` or ``to_hour`` and by record.
+    Return those times for each record, as its ``from_hour`` and ``to_hour``.
     """
-    by_clock = {}
+    clock_hours: list[Record] = [{} for _ in table.rows]
     first_dates = table.cells("start")
     for side, key in _HOURS.items():
         stamps, hours = list(table.cells(side)), list(table.cells(key))
@@ -134,38 +127,37 @@ def _gather_times(table: Table) -> dict[str, dict[int, float]]:
         table.columns |= {side: stamps, key: hours}
         if f"{side}_time" in table.columns:  # for messages, and for a zone in its title
             table.header.positions.setdefault(side, table.header.positions.get(f"{side}_time", []))
-        times = dates.read_clocks(table, key if key in table.header.positions else side, clocks)
-        for index in times.index[times.offset_s.notna() | times.length_s.notna()]:
-            table.fault(index, key, f"{quoted(clocks[index])} is more than a time. Write 14:30.")
-        seconds = times.seconds.replace(0, DAY_S) if side == "end" else times.seconds
-        by_clock[key] = (seconds / HOUR_S).to_dict()
-    return by_clock
+        for row in dates.read_clocks(table, key, clocks).itertuples():
+            if not (math.isnan(row.offset_s) and math.isnan(row.length_s)):
+                table.fault(row.Index, key, "it is more than a time of day. Write it as 14:30.")
+            clock_hours[row.Index][key] = row.seconds / HOUR_S or (24.0 if side == "end" else 0.0)
+    return clock_hours
 
 
-def _read_spans(table: Table, assets: Assets) -> list[Record]:
+def _read_spans(table: Table, assets: Assets, clock_hours: list[Record]) -> list[Record]:
     """Read each row but for its dates, and check it against its unit."""
     clear_no_values(table, ["p_max_mw"])
     records = read_records(table, asset_rules.AVAILABILITY_RANGES, defaults_of(Availability), False)
-    statuses = read_words(table, "status", _STATUSES, "Give out, must_run or derated.")
-    for index, (name, record) in enumerate(zip(table.names("unit"), records, strict=True)):
-        status = statuses.get(index)
-        if table.cells("status")[index] == "":
-            status = "derated" if table.cells("p_max_mw")[index] else None
-            if status is None:
-                table.fault(index, "status", "the cell is empty. Give out, must_run or derated.")
-        if status in ("out", "derated") and record.get("p_max_mw") == 0:
-            status, record["p_max_mw"] = "out", None
-        record |= {"status": status} if status else {}
-        for key, problem in asset_rules.availability_problems(record):
-            table.fault(index, key, problem)
-        record["unit"] = name
-        if name is None:
+    columns = (table.names("unit"), table.cells("status"), table.cells("p_max_mw"), clock_hours)
+    for index, (name, status, limit, hours) in enumerate(zip(*columns, strict=True)):
+        record = records[index]
+        record |= {"unit": name, "by_clock": bool(hours), **hours}
+        if status == "" and limit:  # the row gives only the available power
+            record["status"] = "derated"
+        elif status == "":
+            table.fault(index, "status", "the cell is empty. Give out, must_run or derated.")
+        if record.get("status") in ("out", "derated") and record.get("p_max_mw") == 0:
+            record |= {"status": "out", "p_max_mw": None}
+        table.faults(index, asset_rules.availability_problems(record))
+        if "p_max_mw" not in record or name is None:
             table.faulty.add(index)
-        elif assets and name not in assets:
+        if name is not None and assets and name not in assets:
             table.fault(index, "unit", rules.unknown_unit_problem(name, assets))
-        elif index not in table.faulty and (asset := assets.get(name)):
-            for key, problem in asset_rules.span_problems(record, vars(asset)):
-                table.fault(index, key, problem)
+        elif index not in table.faulty and (asset := assets.get(name or "")):
+            table.faults(index, asset_rules.span_problems(record, vars(asset)))
+            if status == "" and record["p_max_mw"] == getattr(asset, "p_max_mw", math.nan):
+                cause = f"row {table.rows[index]} has no status, and leaves {name} its whole rating"
+                table.doubt(f"{cause}. Give the MW that are left, or a status.")
     return records
 
 
@@ -201,16 +193,9 @@ def _read_moments(table: Table) -> dict[str, dict[int, _Moment]]:
 class _Calendar:
     """Finds the days and the hours that each row covers."""
 
-    def __init__(
-        self,
-        table: Table,
-        days: tuple[Day, ...],
-        clocks: Mapping[str, DayClock],
-        by_clock: Mapping[str, Mapping[int, float]],
-    ) -> None:
+    def __init__(self, table: Table, days: tuple[Day, ...], clocks: Clocks) -> None:
         self.table = table
         self.clocks = clocks
-        self.by_clock = by_clock
         self.length_h = {day.name: len(day.demand_mw) * day.step_h for day in days}
         self.longest_h = max([24, *self.length_h.values()])
         self.by_folded_name = {day.name.casefold(): day.name for day in days}
@@ -223,44 +208,40 @@ class _Calendar:
         start, end = (self.moments[side].get(index) for side in _HOURS)
         if start or end:
             return len(self._near(start, end, _DAY, dt.timedelta(0)))
-        each = math.ceil(record["to_hour"] / 24) if self._runs_on(record["to_hour"]) else 1
-        return (
-            min(each, len(self.dated) or 1)
-            if self._cell("day", index)
-            else each * len(self.length_h)
-        )
+        days_run = self._days_run(record["to_hour"])
+        return days_run if self._cell("day", index) else days_run * len(self.length_h)
 
     def place(self, index: int, record: Record) -> Iterator[Placed]:
         """Yield the part of each day that a row covers."""
         start, end = (self.moments[side].get(index) for side in _HOURS)
-        clocked = {key: hours[index] for key, hours in self.by_clock.items() if index in hours}
-        by_day = [k for k in ("day", *_HOURS.values()) if self._cell(k, index) or k in clocked]
-        from_hour, to_hour = ((record | clocked)[key] for key in _HOURS.values())
-        stamped = "start" if start else "end"
-        if (start or end) and by_day:
+        has_hours = record["by_clock"] or any(self._cell(key, index) for key in _HOURS.values())
+        key = "start" if start else "end"
+        if not (start or end):
+            if has_hours and zones.written_zone(self.table, "start"):
+                cause = "the hours of a day are on the island's clock, and this plan is in another"
+                self.table.fault(index, "from_hour", f"{cause}. Give dates under start and end.")
+            yield from self._by_day(index, record)
+        elif has_hours or self._cell("day", index):
             cure = "Give start and end, or day and its hours."
-            self.table.fault(index, by_day[0], f"the row also has {stamped}. {cure}")
-        elif (start or end) and not self.dated:
+            self.table.fault(index, "day", f"the row also has {key}. {cure}")
+        elif not self.dated:
             cure = f"Give day, such as {next(iter(self.length_h))}, with from_hour and to_hour."
-            self.table.fault(index, stamped, f"the days of the profiles have no dates. {cure}")
-        elif to_hour <= from_hour or (start and end and not _in_order(start, end)):
-            cure = "Give a later end, which is not included. Hour 30 is 06:00 of the next day."
-            key = by_day[-1] if by_day else "end"
-            self.table.fault(index, key, f"the span does not end after it starts. {cure}")
-        elif start or end:
-            yield from self._between(index, start, end)
+            self.table.fault(index, key, f"the days of the profiles have no dates. {cure}")
+        elif start and end and not _in_order(start, end):
+            cure = "Give a later end, which is not included."
+            self.table.fault(index, "end", f"the span does not end after it starts. {cure}")
         else:
-            yield from self._by_day(index, from_hour, to_hour, bool(clocked))
+            yield from self._between(index, start, end)
 
     def _cell(self, key: str, index: int) -> str:
         return (self.table.columns[key][index] or "") if key in self.table.columns else ""
 
-    def _runs_on(self, to_hour: float) -> bool:
-        return self.longest_h < to_hour < math.inf
+    def _days_run(self, to_hour: float) -> int:
+        """Count the days that hours run over, as 22 to 30 runs over two."""
+        runs_on = self.longest_h <= 25 and self.longest_h < to_hour < math.inf
+        return min(math.ceil(to_hour / 24), limits.MAX_DAYS) if runs_on else 1
 
-    def _by_day(
-        self, index: int, from_hour: float, to_hour: float, clocked: bool
-    ) -> Iterator[Placed]:
+    def _by_day(self, index: int, record: Record) -> Iterator[Placed]:
         cell = self._cell("day", index)
         name = self.by_folded_name.get(plain_label(cell).casefold())
         date = self.moments["day"].get(index) if self.dated else None
@@ -268,25 +249,21 @@ class _Calendar:
             cure = f"Choose one of: {rules.listing(self.length_h, 8)}."
             self.table.fault(index, "day", f"no day is named {quoted(cell)}. {cure}")
             return
-        zone = zones.written_zone(self.table, "start") if clocked else None
-        if self.dated and (clocked or self._runs_on(to_hour)):
-            # Times of day follow the clock, and hours past midnight run on into the next dates.
-            last_h = min(to_hour, 24 * limits.MAX_DAYS) if to_hour < math.inf else 24
-            earlier = range(math.ceil(last_h / 24))
-            every = () if date else {m - days * _DAY for m in self.midnights for days in earlier}
-            for midnight in [date.wall] if date else sorted(every):
-                walls = (midnight + dt.timedelta(hours=h) for h in (min(from_hour, last_h), last_h))
-                start, end = (_Moment(wall, zones.offset_at_s(zone, wall)) for wall in walls)
-                yield from self._between(index, start, end)
-            return
-        if self._runs_on(to_hour):
+        days_run = self._days_run(record["to_hour"])
+        if self.longest_h < record["to_hour"] < math.inf and (days_run == 1 or (name and not date)):
             self.table.doubt(
-                f"to_hour in row {self.table.rows[index]} is past the end of a day with no date, "
-                "which no day follows. Leave it empty, and give the rest a row of its own."
+                f"to_hour in row {self.table.rows[index]} is past the end of a day that no other "
+                "follows. Leave it empty, and give the rest a row of its own."
             )
-        for day in [name or f"{date.wall:%Y-%m-%d}"] if date else [name] if name else self.length_h:
-            if from_hour < self.length_h.get(day, 0):
-                yield day, from_hour, to_hour
+            days_run = 1
+        for later in range(days_run):
+            on_date = date and f"{date.wall + later * _DAY:%Y-%m-%d}"
+            for day in [on_date or name or ""] if cell else self.length_h:
+                hours = [max(record[key] - 24 * later, 0.0) for key in _HOURS.values()]
+                if day in self.clocks and (record["by_clock"] or days_run > 1):
+                    hours = [self.clocks[day].hours_until(hour) for hour in hours]
+                if hours[0] < min(hours[1], self.length_h.get(day, 0)):
+                    yield day, hours[0], hours[1]
 
     def _near(
         self, start: _Moment | None, end: _Moment | None, before: dt.timedelta, after: dt.timedelta

@@ -70,7 +70,7 @@ def _read_points(table: Table, index: int, key: str) -> list[_Point]:
     """Read a cell of points. One at fault is reported, and gives none."""
     cell = table.cells(key)[index] or ""
     words = re.sub(r" ?: ?", ":", " ".join(cell.replace(";", " ").split())).split()
-    pairs = [pair.groups() for word in words if (pair := _POINT.fullmatch(word))]
+    pairs = [match.groups() for word in words if (match := _POINT.fullmatch(word))]
     if len(pairs) < len(words) or (cell and not pairs):
         table.fault(index, key, f"{quoted(cell)} is not a list of pairs. Write {_EXAMPLES[key]}.")
         return []

@@ -18,14 +18,13 @@ from fcuc_case.reading.columns.opening import read_table
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.columns.titles import titles_found
 from fcuc_case.reading.files.text import check_counts
-from fcuc_case.reading.report import Mark, Report, counted
-from fcuc_case.reading.settings.options import GAPS_CURE, Options, setting
+from fcuc_case.reading.report import Mark, Report, check_count, counted
+from fcuc_case.reading.settings.options import GAPS_CURE, Source, setting
 from fcuc_case.reading.timing.dates import HOUR_S
 from fcuc_case.reading.timing.layouts import TIME_TITLES
 from fcuc_case.reading.timing.repairs import ABSENT, LEFT_OUT, resampled
 from fcuc_case.reading.timing.series import Record, read_record
 from fcuc_case.reading.timing.zones import DayClock
-from fcuc_case.storage.files import PathLike
 from fcuc_case.system import limits, rules
 from fcuc_case.system.days import OPTIONAL_SERIES, PARTS_OF_RENEWABLES, SERIES
 from fcuc_case.system.island import Day
@@ -73,7 +72,7 @@ def _no_collection() -> Iterator[None]:
 
 
 @_no_collection()
-def read_profiles(sources: Sequence[tuple[PathLike, Options]], report: Report) -> Profiles:
+def read_profiles(sources: Sequence[Source], report: Report) -> Profiles:
     """Read the days. If any fault is reported, there are none."""
     faults = report.count
     files = []
@@ -96,17 +95,16 @@ def read_profiles(sources: Sequence[tuple[PathLike, Options]], report: Report) -
 
 
 def _tables_by_series(
-    sources: Sequence[tuple[PathLike, Options]], report: Report
+    sources: Sequence[Source], report: Report
 ) -> dict[tuple[str, ...], list[Table]]:
     """Open the files. Those with the same series, such as one for each month, are one record."""
-    for _, problem in rules.count_problems("files", len(sources), 1, limits.MAX_PROFILE_FILES):
-        raise InputError(f"The profiles: {problem}")
+    check_count("The profiles", "files", len(sources), limits.MAX_PROFILE_FILES)
     layout = PROFILES if len(sources) == 1 else _ONE_OF_SEVERAL
     tables: dict[tuple[str, ...], list[Table]] = {}
     cells = 0
-    for path, options in sources:
+    for source in sources:
         with report.catching():
-            table = read_table(path, layout, options, report)
+            table = read_table(source, layout, report)
             keys = tuple(key for key in SERIES if key in table.columns)
             tables.setdefault(keys, []).append(table)
             cells += len(table.rows) * len(table.columns)
@@ -162,11 +160,16 @@ def _common_days(files: list[Record]) -> list[str]:
 def _to_one_step(files: list[Record], names: list[str]) -> None:
     """Bring every day to the step that is asked for, or else to the longest that any has."""
     options = files[0].table.options
-    steps_s = {file.days[name].step_s for file in files for name in names}
+    steps_s: dict[int, str] = {}  # where each is first met
+    for file in files:
+        for name in names:
+            steps_s.setdefault(file.days[name].step_s, f"on {name} in {file.table.source}")
     if len(steps_s) > 1 and not (options.repairing or options.resample_h):
+        old_s, new_s, *_ = steps_s
+        change = f"from {old_s / HOUR_S:g} h to {new_s / HOUR_S:g} h {steps_s[new_s]}"
         option = setting(f"resample_h = {max(steps_s) / HOUR_S:g}")
         cure = f"To take means over the longest step, give --gaps skip, or {option}."
-        raise InputError(f"{_change_of_step(files, names)}. {cure}")
+        raise InputError(f"The step changes {change}. {cure}")
     step_s = round(options.resample_h * HOUR_S) if options.resample_h else max(steps_s)
     for file in files:
         finer: dict[int, list[str]] = {}
@@ -188,17 +191,6 @@ def _to_one_step(files: list[Record], names: list[str]) -> None:
                 f"{counted(len(group), 'day')} averaged from a step of {own_s / HOUR_S:g} h to "
                 f"{step_s / HOUR_S:g} h: {rules.listing(group, 4)}.",
             )
-
-
-def _change_of_step(files: list[Record], names: list[str]) -> str:
-    for file in files:
-        for earlier, later in pairwise(names):
-            old_h, new_h = (file.days[name].step_s / HOUR_S for name in (earlier, later))
-            if old_h != new_h:
-                change = f"from {old_h:g} h to {new_h:g} h on {later}"
-                return f"{file.table.source}: the step changes {change}"
-    steps = (f"{f.days[names[0]].step_s / HOUR_S:g} h in {f.table.source}" for f in files)
-    return f"The step is {' and '.join(steps)}"
 
 
 def _note_renewables(holders: Mapping[str, Record]) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from fcuc_case.arrays import Ints
 from fcuc_case.errors import InputError
 from fcuc_case.reading.columns.table import Table
+from fcuc_case.reading.report import check_count
 from fcuc_case.reading.settings.options import GAPS_CURE, setting
 from fcuc_case.reading.timing.dates import HOUR_S
 from fcuc_case.reading.timing.zones import DayClock
@@ -34,12 +35,12 @@ class Horizon(NamedTuple):
 
 def check_grid(table: Table, key: str, horizons: list[Horizon]) -> None:
     """Refuse days past the limits. With repairs off, report where rows depart from their grid."""
-    for _, problem in rules.count_problems("days", len(horizons), 0, limits.MAX_DAYS):
-        raise InputError(f"{table.source}: {problem}")
+    check_count(table.source, "days", len(horizons), limits.MAX_DAYS)
     unread = set(table.faulty)
     for day in horizons:
-        for _, problem in rules.count_problems("periods", len(day.records), 1, limits.MAX_PERIODS):
-            raise InputError(f"{table.source}, day {day.name[: limits.MAX_NAME_LENGTH]}: {problem}")
+        check_count(
+            f"{table.source}, day {day.name}", "periods", len(day.records), limits.MAX_PERIODS
+        )
         is_whole = len(day.span) == len(day.records) and day.times_s.tolist() == list(day.span)
         if not is_whole and not table.options.repairing:
             for index, problem in _flaws(table, day, unread):

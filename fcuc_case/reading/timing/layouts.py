@@ -5,19 +5,18 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Callable
-from functools import partial
-from itertools import accumulate, islice, pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from fcuc_case.arrays import Bools, Floats
+from fcuc_case.arrays import Floats, Ints
 from fcuc_case.errors import InputError
-from fcuc_case.reading.columns.measures import fold
 from fcuc_case.reading.columns.numbers import plain_label
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.columns.titles import titles_found
+from fcuc_case.reading.report import check_count
 from fcuc_case.reading.settings.options import setting
 from fcuc_case.reading.timing import dates, grid, zones
 from fcuc_case.reading.timing.dates import DAY_S, HOUR_S
@@ -71,7 +70,7 @@ def choose_time_columns(table: Table) -> TimeColumns | None:
     timed = have & {"hour", "period", "time"}
     if timed and "timestamp" not in named and named & {"date", *timed}:
         have -= {"timestamp"}
-    within = [key for key in ("hour", "period", "time") if key in have]
+    within: list[str] = [key for key in ("hour", "period", "time") if key in have]
     stamped = [key for key in within if _mostly(table, key, dates.looks_dated)]
     clocks = [key for key in within if _mostly(table, key, _CLOCK_LIKE.search)]
     if "date" in have and (not within or _mostly(table, "date", dates.has_time)):
@@ -94,18 +93,18 @@ def choose_time_columns(table: Table) -> TimeColumns | None:
         return None
     if unused := [table.title(k) for k in TIME_TITLES if k in table.columns.keys() - {*day, key}]:
         table.note(f"columns ignored, as others tell the time: {', '.join(unused)}.")
-    for part in day:  # a day may be named on its first row only
-        filled = accumulate(table.columns[part], lambda above, cell: above if cell == "" else cell)
-        table.columns[part] = list(filled)
+    for cells in map(table.columns.__getitem__, day):  # a day may be named on its first row only
+        for index in range(1, len(cells)):
+            cells[index] = cells[index - 1] if cells[index] == "" else cells[index]
     return TimeColumns(day, key, form, _stated_side(table, key), zones.written_zone(table, key))
 
 
 def find_days(
-    table: Table, columns: TimeColumns, counts: Floats | None, blank: Bools
+    table: Table, columns: TimeColumns, counts: Floats | None, blank: Ints
 ) -> tuple[list[grid.Horizon], list[int]]:
     """Return the days, and report what is wrong with their times.
 
-    ``counts`` are the hours or periods, if those are numbers. ``blank`` tells the records with no
+    ``counts`` are the hours or periods, if those are numbers. ``blank`` are the records with no
     values. Those that stand for the hour that clocks skip belong to no day, and are returned too.
     """
     key = columns.key
@@ -117,13 +116,16 @@ def find_days(
         rows = _with_days(table, columns, _counted(table, key, counts))
     if rows.empty:
         return [], []
-    if table.options.stamps_zone and "date" not in rows:
-        cure = "Give dates, or leave stamps_zone out."
+    by_period = key == "period" and counts is not None
+    if table.options.stamps_zone and (by_period or "date" not in rows):
+        cure = "Give dates with hours or times, or leave stamps_zone out."
         table.fault(None, key, f"these are not times that can be moved to another zone. {cure}")
-    if columns.form == "number" and key == "period":
-        days, skipped = _days_of_periods(table, columns, rows), []
+    skipped = []
+    if by_period:
+        days = _days_of_periods(table, rows)
     else:
-        days, skipped = _days_of_times(table, columns, rows, blank)
+        skipped = _in_skipped_hour(table, rows[rows.index.isin(blank)], columns.zone)
+        days = _days_of_times(table, columns, rows, skipped)
     grid.check_grid(table, key, days)
     if days and "date" in rows:
         grid.note_absent_dates(table, [day.name for day in days])
@@ -131,27 +133,34 @@ def find_days(
 
 
 def _days_of_times(
-    table: Table, columns: TimeColumns, rows: pd.DataFrame, blank: Bools
-) -> tuple[list[grid.Horizon], list[int]]:
+    table: Table, columns: TimeColumns, rows: pd.DataFrame, skipped: list[int]
+) -> list[grid.Horizon]:
+    """Read times with dates as stamps, unless they only count the hours of each day."""
     _, key, form, side, zone = columns
-    skipped = _in_skipped_hour(table, rows[blank[rows.index]], zone) if "date" in rows else []
     if form != "stamp" and side != "start" and (form == "clock" or side == "end"):
         rows = _closed_at_midnight(rows)
     if form == "stamp" or ("date" in rows and (form == "clock" or skipped or zone)):
-        return days_from_stamps(table, key, rows.drop(skipped), side), skipped
+        return days_from_stamps(table, key, rows.drop(skipped), side)
     times_s = rows.seconds.sort_values().groupby(_day_of(rows))
     gaps_s = times_s.diff()
     step_s = grid.usual_step_s(table, gaps_s)
     if "date" in rows and rows.seconds.max() <= DAY_S:
         # Hours that skip or repeat are a clock's, unlike a count that runs to 23 or 25.
-        is_uneven = (gaps_s.dropna() != step_s).any()
-        if is_uneven or (side == "end" and rows.seconds.min() == 0):
-            return days_from_stamps(table, key, rows, side), []
+        late = times_s.min().index[times_s.min() > rows.seconds.min()]
+        skips_midnight = any(
+            zones.changes_on(d, table.options.time_zone) for d in late.to_pydatetime()
+        )
+        if (
+            skips_midnight
+            or (gaps_s.dropna() != step_s).any()
+            or (side == "end" and rows.seconds.min() == 0)
+        ):
+            return days_from_stamps(table, key, rows, side)
     word = dates.clock if form == "clock" else lambda time_s: f"hour {time_s / HOUR_S:g}"
-    return days_from_numbers(table, key, rows, step_s, side, word), []
+    return days_from_numbers(table, key, rows, step_s, side, word)
 
 
-def _days_of_periods(table: Table, columns: TimeColumns, rows: pd.DataFrame) -> list[grid.Horizon]:
+def _days_of_periods(table: Table, rows: pd.DataFrame) -> list[grid.Horizon]:
     """Give the periods their length. A period's number is neither its start nor its end."""
     numbers = rows.pop("seconds")
     step_s = round((table.options.step_h or 0) * HOUR_S)
@@ -168,15 +177,6 @@ def _days_of_periods(table: Table, columns: TimeColumns, rows: pd.DataFrame) -> 
             f"{count} periods are taken to fill 24 h; step_h under [files] sets another step."
         )
         step_s = DAY_S // count
-    if columns.zone and "date" in rows:
-        starts_s = (numbers - min(numbers.min(), 1)) * step_s
-        # Periods count the time since midnight, whatever the clocks do after it.
-        midnights = zones.instants_in(columns.zone, rows.date.drop_duplicates())
-        offsets_s = (
-            rows.date - midnights.reindex(rows.index).groupby(rows.date).ffill()
-        ).dt.total_seconds()
-        rows = rows.assign(seconds=starts_s, offset_s=offsets_s)
-        return days_from_stamps(table, "period", rows, "start")
     rows["seconds"] = numbers * step_s
     return days_from_numbers(table, "period", rows, step_s, None, lambda s: f"period {s // step_s}")
 
@@ -185,9 +185,7 @@ def _stated_side(table: Table, key: str) -> str | None:
     title = table.title(key).lower()
     if table.options.stamps:
         return table.options.stamps
-    if re.search(r"(?<![a-z])end(ing)?(?![a-z])", title):
-        return "end"
-    if fold(title).endswith(("end", "ending", "endutc")):
+    if re.search(r"(?<![a-z])end(ing)?(?![a-z])|end(ing)?\W*(utc)?\W*$", title):
         return "end"
     return "start" if table.options.start or re.search("start|begin", title) else None
 
@@ -203,19 +201,17 @@ def _stamp_from_start(table: Table, start: str) -> None:
     for row in (above + 1 for above, below in pairwise(table.rows) if below > above + 1):
         cure = "Write NA for a period with no value, or remove the row."
         raise InputError(f"{given}, so each row is a period, but row {row} has no value. {cure}")
+    step = dt.timedelta(seconds=round(options.step_h * HOUR_S))
+    check_count(table.source, "days", (step * len(table.rows)).days, limits.MAX_DAYS)
     try:
         first = dt.datetime.fromisoformat(start)
+        zone = None if first.tzinfo else options.stamps_zone or options.time_zone
+        stamps = pd.date_range(
+            first, periods=len(table.rows), freq=step, tz=zone and ZoneInfo(zone)
+        )
     except ValueError:
         raise InputError(f'{given} as {start!r}. Write it as "2025-03-30 14:00".') from None
-    zone = options.stamps_zone or options.time_zone
-    if zone and not first.tzinfo:
-        first = first.replace(tzinfo=ZoneInfo(zone))
-    step = dt.timedelta(seconds=round(options.step_h * HOUR_S))
-    if (step * len(table.rows)).days > limits.MAX_DAYS or first.year > 3000:
-        raise InputError(f"{table.source} is over the limit of {limits.MAX_DAYS:,} days. Split it.")
-    in_utc = first.astimezone(dt.UTC) if zone else first
-    stamps = (in_utc + number * step for number in range(len(table.rows)))
-    table.columns["timestamp"] = [str(s.astimezone(first.tzinfo) if zone else s) for s in stamps]
+    table.columns["timestamp"] = list(map(str, stamps))
 
 
 def _mostly(table: Table, key: str, test: Callable[[str], object]) -> bool:
@@ -242,9 +238,8 @@ def _with_days(table: Table, columns: TimeColumns, times: pd.DataFrame) -> pd.Da
     """Add each record's ``date`` to its time, or else the name of its ``day``, if it has either."""
     keys = columns.day
     if keys == ("year", "month", "day"):
-        parts = zip(*(table.columns[key] for key in keys), strict=True)
-        join = partial(map, lambda cell: plain_label(cell or ""))
-        cells = [None if None in row else "-".join(join(row)) for row in parts]
+        parts = zip(*(table.cells(key) for key in keys), strict=True)
+        cells = [None if None in row else "-".join(map(plain_label, row)) for row in parts]
     elif keys == ("date",) or (keys == ("day",) and _mostly(table, "day", dates.looks_dated)):
         cells = table.columns[keys[0]]
     else:
@@ -276,7 +271,8 @@ def _closed_at_midnight(rows: pd.DataFrame) -> pd.DataFrame:
     """Make 24:00 of the last time in days that run 01:00, ..., 23:00, 00:00."""
     before_s = rows.seconds.groupby(_day_of(rows)).shift()
     is_last = ~_day_of(rows).duplicated(keep="last")
-    closing = (rows.seconds == 0) & (before_s >= DAY_S / 2) & is_last
+    is_late = (before_s == rows.seconds.max()) | (is_last & (before_s >= DAY_S / 2))
+    closing = (rows.seconds == 0) & (before_s > 0) & is_late
     # In rows of no order, a few days end so by chance.
     if 2 * closing.sum() <= ((rows.seconds < before_s) | (rows.seconds == 0)).sum():
         return rows
@@ -285,7 +281,7 @@ def _closed_at_midnight(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _in_skipped_hour(table: Table, rows: pd.DataFrame, written: dt.tzinfo | None) -> list[int]:
     """Return those of some records that stand where the clocks go forward."""
-    if isinstance(written, dt.timezone):
+    if isinstance(written, dt.timezone) or "date" not in rows:
         return []
     zone = str(written) if written else table.options.time_zone
     skipped = []

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from fcuc_case.arrays import Bools, Floats, Ints
 from fcuc_case.reading.columns.table import Table
@@ -15,7 +14,7 @@ from fcuc_case.reading.report import Mark, counted
 from fcuc_case.reading.timing.dates import DAY_S, HOUR_S
 from fcuc_case.reading.timing.grid import Horizon
 from fcuc_case.reading.timing.zones import DayClock
-from fcuc_case.system import rules
+from fcuc_case.system import limits, rules
 
 ABSENT = -1  # in place of the record of a period that has no row
 
@@ -50,9 +49,8 @@ def whole_days(
     for horizon in horizons:
         days[horizon.name], found = _laid(horizon, values, zeroed)
         marks += found
-    if table.options.gaps == "fill":
-        for run in _runs(days):
-            marks += _fill(run, table.options.fill_h)
+    if table.options.gaps == "fill" and days:
+        marks += _fill(days, table.options.fill_h)
     kept = {
         name: day for name, day in days.items() if day.values.size and np.isfinite(day.values).all()
     }
@@ -101,46 +99,32 @@ def _marks(kind: str, name: str, day: Stretch, periods: Ints) -> list[Mark]:
     return [Mark(kind, name, period * day.step_s / HOUR_S) for period in periods.tolist()]
 
 
-def _runs(days: dict[str, Stretch]) -> Iterator[dict[str, Stretch]]:
-    """Group the days that follow each other at one step: a hole may run across their midnight."""
-    run: dict[str, Stretch] = {}
-    previous = None
-    for name, day in days.items():
-        if previous and not _follows(previous, day):
-            yield run
-            run = {}
-        run[name] = previous = day
-    yield run
-
-
-def _follows(earlier: Stretch, later: Stretch) -> bool:
-    if not (earlier.clock and later.clock and earlier.values.size and later.values.size):
-        return False
-    end_s = (
-        earlier.clock.first_s + len(earlier.values) * earlier.step_s - earlier.clock.change.gain_s
-    )
-    apart_s = (later.clock.midnight - earlier.clock.midnight).total_seconds()
-    return earlier.step_s == later.step_s and end_s == apart_s + later.clock.first_s
-
-
-def _fill(run: dict[str, Stretch], longest_h: float) -> list[Mark]:
+def _fill(days: dict[str, Stretch], longest_h: float) -> list[Mark]:
     """Draw a straight line, in place, over each short hole that has a value on both sides."""
-    if not any(np.isnan(day.values).any() for day in run.values()):
-        return []
-    step_s = next(iter(run.values())).step_s
-    frame = pd.DataFrame(np.vstack([day.values for day in run.values()]))
-    for _, column in list(frame.items()):
-        holes = column.isna()
-        lengths_s = holes.groupby((~holes).cumsum()).transform("sum") * step_s
-        line = column.interpolate(limit_area="inside").round(9)
-        frame[column.name] = column.fillna(line.where(lengths_s <= round(longest_h * HOUR_S)))
-    filled = frame.to_numpy()
     marks = []
-    start = 0
-    for name, day in run.items():
+    times = []
+    gained_s = 0
+    for number, (name, day) in enumerate(days.items()):
         marks += _marks(FILLED, name, day, np.flatnonzero(np.isnan(day.values).any(axis=1)))
-        day.values[:] = filled[start : start + len(day.values)]
-        start += len(day.values)
+        # A hole may run across the midnight of dated days. Named days are set far apart.
+        start_s = number * 2.0 * limits.MAX_PERIODS * DAY_S
+        if clock := day.clock:
+            start_s = (clock.midnight - dt.datetime.min).total_seconds() + clock.first_s + gained_s
+            gained_s += clock.change.gain_s
+        times.append(start_s + day.step_s * np.arange(len(day.values)))
+    times_s = np.concatenate(times)
+    steps_s = np.repeat([day.step_s for day in days.values()], list(map(len, times)))
+    values = np.vstack([day.values for day in days.values()])
+    for column in values.T:
+        known = ~np.isnan(column)
+        edges_s = np.concatenate([[-np.inf], times_s[known], [np.inf]])
+        lengths_s = np.diff(edges_s)[np.cumsum(known)] - steps_s
+        short = ~known & (lengths_s <= round(longest_h * HOUR_S))
+        if short.any():
+            column[short] = np.interp(times_s[short], times_s[known], column[known]).round(9)
+    ends = np.cumsum(list(map(len, times)))
+    for day, filled in zip(days.values(), np.split(values, ends[:-1]), strict=True):
+        day.values[:] = filled
     return marks
 
 

@@ -14,10 +14,10 @@ from fcuc_case.reading.columns import measures
 from fcuc_case.reading.columns.header import Layout, multiplier_of
 from fcuc_case.reading.columns.numbers import clear_no_values, read_numbers
 from fcuc_case.reading.columns.opening import read_table
-from fcuc_case.reading.columns.records import read_truths
+from fcuc_case.reading.columns.records import read_words
 from fcuc_case.reading.columns.table import Table, stacked
 from fcuc_case.reading.report import Report
-from fcuc_case.reading.settings.options import GAPS_CURE, Column, Options
+from fcuc_case.reading.settings.options import GAPS_CURE, Column, Options, Source
 from fcuc_case.reading.timing.dates import HOUR_S
 from fcuc_case.reading.timing.layouts import TIME_TITLES, choose_time_columns, find_days
 from fcuc_case.reading.timing.repairs import Stretch, resampled, whole_days, without_negatives
@@ -61,14 +61,16 @@ def read_powers(
     with report.catching():
         # Names such as G-1 and G1 differ only in what titles ignore, so they are matched as typed.
         folded = [measures.fold(name) for name in names]
-        alike = {k: Column(column=n) for k, n in keys.items() if folded.count(measures.fold(n)) > 1}
-        table = read_table(path, layout, options.model_copy(update={"columns": alike}), report)
+        alike = {k: n for k, n in keys.items() if folded.count(measures.fold(n)) > 1}
+        columns = {key: Column.model_validate(name) for key, name in alike.items()}
+        source = Source(path, options.model_copy(update={"columns": columns}))
+        table = read_table(source, layout, report)
         record = read_record([table], [key for key in keys if key in table.columns], signed=True)
         found = {}
         for name, day in record.days.items():
             day = resampled(day, round((options.resample_h or 0) * HOUR_S) or day.step_s) or day
-            columns = {keys[key]: day.values[:, at] for at, key in enumerate(record.keys)}
-            found[name] = Powers(day.step_s / HOUR_S, columns)
+            mw = {keys[key]: day.values[:, at] for at, key in enumerate(record.keys)}
+            found[name] = Powers(day.step_s / HOUR_S, mw)
         if report.count == faults:
             return found
     return {}
@@ -99,7 +101,8 @@ def read_record(tables: Sequence[Table], keys: Sequence[str], signed: bool = Fal
     joined = {key: np.concatenate([part[key] for part in numbers]) for key in numbers[0]}
     values = np.column_stack([joined[key] for key in keys])
     empty = np.column_stack([np.array(table.columns[key], dtype=object) == "" for key in keys])
-    horizons, skipped = find_days(table, columns, joined.get(columns.key), empty.all(axis=1))
+    blank = np.flatnonzero(empty.all(axis=1))
+    horizons, skipped = find_days(table, columns, joined.get(columns.key), blank)
     allowed = _SIGNED_POWER if signed else rules.POWER
     if not table.options.repairing:
         empty[skipped] = False
@@ -107,7 +110,7 @@ def read_record(tables: Sequence[Table], keys: Sequence[str], signed: bool = Fal
             _report_values(
                 table, key, values[:, at], np.flatnonzero(empty[:, at]).tolist(), allowed
             )
-    marked = [index for index, truth in read_truths(table, "synthetic").items() if truth]
+    marked = [index for index, truth in read_words(table, "synthetic").items() if truth]
     if report.count > faults:
         return Record(table, keys, {}, set(), [])
     values[abs(values) > allowed.high] = np.nan

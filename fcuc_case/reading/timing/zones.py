@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 import re
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -12,7 +13,7 @@ import pandas as pd
 
 from fcuc_case.reading.columns.table import Table
 from fcuc_case.reading.settings.options import setting
-from fcuc_case.reading.timing.dates import DAY_S, seconds
+from fcuc_case.reading.timing.dates import DAY_S, HOUR_S, seconds
 from fcuc_case.system import rules
 
 # With no zone given, a change is believed on the date and at the hour of one of these.
@@ -27,8 +28,11 @@ _USUAL_ZONES = (
     "Australia/Sydney",
     "Pacific/Auckland",
 )
+_zone_named = cache(ZoneInfo)  # its own cache holds fewer zones than these
 _UTC = re.compile(r"(?:utc|gmt)(?![a-z]) ?(?:([+-])(\d\d?)(?::?([0-5]\d))?)?")
-_ANY_ZONE = re.compile(r"(?<![A-Za-z])(?:(?i:utc|gmt|[cew]et|mes?z)|[A-Z]{1,2}[SD]T)(?![A-Za-z])")
+_ANY_ZONE = re.compile(
+    r"(?<![A-Za-z])(?:(?i:utc|gmt|[ce]es?t|mes?z)|WET|(?:[ABCEHIJKMP]|A[CEKW]|NZ)[SD]T)(?![A-Za-z])"
+)
 _SECOND = pd.Timedelta(1, "s").as_unit("s")
 STAMPS_ZONE = setting('stamps_zone = "UTC"')
 
@@ -63,12 +67,18 @@ class DayClock(NamedTuple):
             wall_s = min(wall_s, at_s)
         return wall_s - self.first_s
 
+    def hours_until(self, hour: float) -> float:
+        """Return the hours from the day's first period until its clock shows an hour."""
+        if hour > 24:
+            return math.inf
+        return max(self.elapsed_s(self.midnight + dt.timedelta(hours=hour), None) / HOUR_S, 0.0)
+
 
 @lru_cache(maxsize=1024)
 def changes_on(midnight: dt.datetime, time_zone: str | None) -> tuple[Change, ...]:
     """Return a date's change in a zone or, with none given, those in the usual zones."""
     found = []
-    for zone in map(ZoneInfo, [time_zone] if time_zone else _USUAL_ZONES):
+    for zone in map(_zone_named, [time_zone] if time_zone else _USUAL_ZONES):
         if zone.utcoffset(midnight) == zone.utcoffset(midnight + dt.timedelta(days=1)):
             continue
         for at_s in range(0, DAY_S, 900):
@@ -117,7 +127,7 @@ def doubt_a_named_zone(table: Table, key: str) -> None:
 def tell_changes(table: Table, clocks: dict[str, DayClock], is_shown: bool) -> None:
     """Name the days of 23 or 25 hours. With no zone and no offsets to show them, it is a guess."""
     gains = {name: clock.change.gain_s for name, clock in clocks.items() if clock.change.gain_s}
-    days = rules.listing((f"{name} ({24 + s / 3600:g} h)" for name, s in gains.items()), 8)
+    days = rules.listing((f"{name} ({24 + s / HOUR_S:g} h)" for name, s in gains.items()), 8)
     if gains and (is_shown or table.options.time_zone):
         table.note(f"the clocks change on {days}.")
     elif gains:

@@ -1,0 +1,1 @@
+"""The findings, tables and pages of the planner's studies."""

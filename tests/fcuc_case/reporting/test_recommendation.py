@@ -49,6 +49,20 @@ def test_the_curve_trades_cost_for_shedding(advice):
     assert (np.diff([one.simulated_ufls_mw for one in advice.curve]) < 0).all()
 
 
+def test_the_conditions_show_the_other_kind_of_timer(advice):
+    shed = advice.conditions.loc["relays", "shed_mw"]
+    assert shed["Definite timers"] >= shed["As modelled"]
+    assert "Timers that reset at the nadir" not in shed
+
+
+def test_a_schedule_that_the_relays_hold_leads(evening):
+    few = replace(evening, relays=evening.relays[:3])
+    found = advice_for(few)
+    assert fc.simulate(found.passed_over).table.loc["relays", "violations"] > 0
+    assert not found.simulation.table["violations"].any()
+    assert "some outages break the criterion" in dict(of_advice(found))["Recommended"]
+
+
 def test_relays_that_cannot_hold_the_schedule_get_a_warning(evening):
     feeble = fc.RelayStage(name="1", frequency_hz=47.5, delay_s=1, load_percent=0.1)
     warning = dict(of_advice(advice_for(replace(evening, relays=[feeble]))))["Warning"]

@@ -226,6 +226,10 @@ def seasons(
         bool,
         typer.Option("--chained/--no-chained", help="Start each day where the one before ended."),
     ] = False,
+    look_ahead: Annotated[
+        float,
+        typer.Option(help="Solve each chained day with this much of the next.", metavar="HOURS"),
+    ] = 0.0,
     max_ufls: flag.MaxUfls = None,
     as_json: flag.Json = False,
 ) -> None:
@@ -240,6 +244,7 @@ def seasons(
         days=days or None,
         cases=cases,
         chained=chained,
+        look_ahead_h=look_ahead,
         options=options,
         runner=_resuming(runner, out),
     )

@@ -93,8 +93,14 @@ def show_simulation(result: fc.Simulation, page: Path, as_json: bool) -> None:
 def show_seasons(result: fc.Seasons, page: Path, as_json: bool) -> None:
     """Print the mean day of each case."""
     if as_json:
-        return _json(result.island, days=result.table, chained=result.chained, report=page)
-    return _show(result.island, [tables.seasons(result)], findings.of_seasons(result), page)
+        how = {"chained": result.chained, "look_ahead_h": result.look_ahead_h}
+        return _json(result.island, days=result.table, **how, report=page)
+    return _show(
+        result.island,
+        [tables.seasons(result), tables.energy(result)],
+        findings.of_seasons(result),
+        page,
+    )
 
 
 def show_sweep(result: fc.Sweep, page: Path, as_json: bool) -> None:

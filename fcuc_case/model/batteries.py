@@ -118,7 +118,7 @@ def _add_flows(model: Any, problem: Problem) -> None:
 def _add_energy(model: Any, problem: Problem, batteries: dict[str, Battery]) -> None:
     """``stored[t] = stored[t-1] + (charge * efficiency - discharge / efficiency) * step``.
 
-    ``stored[0]`` is the initial energy, and the last period ends with at least as much.
+    ``stored[0]`` is the initial energy, and the last period ends with at least the final one.
     """
     last = len(model.periods)
     step_h = problem.day.step_h
@@ -141,7 +141,8 @@ def _add_energy(model: Any, problem: Problem, batteries: dict[str, Battery]) -> 
 
     if Rule.FINAL_ENERGY in problem.rules:
         rows = {
-            name: model.stored_mwh[last, name] >= model.stored_mwh[0, name] for name in batteries
+            name: model.stored_mwh[last, name] >= battery.least_final_mwh
+            for name, battery in batteries.items()
         }
         add_rows(model, "final_energy", rows)
 

@@ -31,7 +31,7 @@ MOST_TERMS = 5_000_000
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """A problem's model, its assets' terms, and whether an extension changed the objective."""
+    """A problem's model, its assets' terms, and whether the objective is the island's cost."""
 
     model: Any
     terms: Terms
@@ -59,8 +59,11 @@ def define(
     add_duties(model, terms)
     security(model, terms)
     _add_objective(model, problem, parts)
+    if problem.water_value:
+        final_mwh = [model.stored_mwh[problem.shape[0], name] for name in model.batteries]
+        model.cost.expr += problem.water_value.cost_eur(final_mwh)
     if problem.extend is None:
-        return Definition(model, terms)
+        return Definition(model, terms, own_objective=not problem.water_value)
     return Definition(model, terms, own_objective=_extend(model, problem.extend))
 
 

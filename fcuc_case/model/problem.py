@@ -45,6 +45,7 @@ class Rule(Enum):
     CYCLING = "storage that charges and discharges"
     INITIAL_ENERGY = "the initial energy of that storage"
     FINAL_ENERGY = "the final energy of that storage"
+    WATER_VALUE = "a value on the energy that it ends with"
     MACHINES = "storage of several machines"
     UNGOVERNED = "units that do not answer the frequency"
     EXTENSION = "rows of your own"
@@ -79,6 +80,18 @@ class CostCurves(NamedTuple):
     values_eur: Floats
 
 
+class WaterValue(NamedTuple):
+    """What each battery pays for each MWh by which its final energy falls short of a full one."""
+
+    eur_mwh: Floats
+    full_mwh: Floats
+
+    def cost_eur(self, final_mwh: Any) -> Any:
+        """Return the payment for the batteries' final energies: numbers, or a model's variables."""
+        terms = zip(self.eur_mwh.tolist(), self.full_mwh.tolist(), final_mwh, strict=True)
+        return sum(eur_mwh * (full_mwh - mwh) for eur_mwh, full_mwh, mwh in terms)
+
+
 class _Probe:
     """An outage that only notes what it is asked."""
 
@@ -102,6 +115,7 @@ class Problem:
     curtail: bool = False
     waived: frozenset[Rule] = frozenset()
     extend: Callable[[Any], object] | None = None
+    water_value: WaterValue | None = None
 
     @cached_property
     def rules(self) -> frozenset[Rule]:
@@ -117,6 +131,7 @@ class Problem:
             Rule.CYCLING: cycling,
             Rule.INITIAL_ENERGY: cycling,
             Rule.FINAL_ENERGY: cycling,
+            Rule.WATER_VALUE: self.water_value is not None,
             Rule.CHARGE_ROCOF: cycling,
             Rule.CHARGE_ROOM: cycling,
             Rule.MACHINES: (self.machines > 1).any(),
@@ -362,6 +377,6 @@ class Problem:
         units = tuple(replace(unit, **unbound) for unit in self.island.units)
         settings = replace(self.island.settings, initial_state={})
         island = replace(self.island, units=units, settings=settings)
-        loose = replace(self, island=island, extend=None)
+        loose = replace(self, island=island, extend=None, water_value=None)
         loose = loose.without(Rule.INITIAL_ENERGY, Rule.FINAL_ENERGY)
         return [loose.part(t, t + 1) for t in range(self.shape[0])]

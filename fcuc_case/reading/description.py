@@ -115,6 +115,8 @@ def _storage_options(battery: Battery, currency: str) -> Iterator[str]:
         yield f"wear {battery.wear_eur_mwh:g} {currency}/MWh"
     if battery.machines > 1:
         yield f"{battery.machines} machines"
+    if battery.final_mwh is not None:
+        yield f"ends with at least {battery.final_mwh:g} MWh"
     if battery.shed_hz is not None:
         yield f"its charge is dropped at {battery.shed_hz:g} Hz"
 

@@ -30,6 +30,11 @@ from fcuc_case.studies.main import Study
 from fcuc_case.studies.outages import Simulation
 from fcuc_case.studies.prices import Sweep
 
+_ENERGY_TERMS = (
+    "Spilled energy is wind and sun that were curtailed. The renewable share is that of the demand "
+    "which the units do not supply. An hour with no fuel is one in which no unit runs."
+)
+
 
 def add_study(page: Page, study: Study) -> None:
     """Add the recommendation, the table of cases, then the figures in the paper's order."""
@@ -44,6 +49,8 @@ def add_study(page: Page, study: Study) -> None:
     )
     page.table(tables.cases(study.table, page.scale))
     page.text(findings.SUMS)
+    page.table(tables.shown(study.table, f"case estimator {tables.ENERGY}", page.scale))
+    page.text(_ENERGY_TERMS)
     page.findings(findings.of_cases(study))
     page.csv("cases", study.table)
     _add_learning(page, study.dataset, study.estimator)
@@ -78,6 +85,7 @@ def _add_advice(page: Page, advice: Advice, cases: Mapping[str, Schedule]) -> No
         "with each period's worst outage."
     )
     page.table(tables.set_points(schedule))
+    page.table(tables.shown(summary_table([schedule]), f"day {tables.ENERGY}", page.scale))
     page.csv("recommended-schedule", operator_table(schedule), index=True)
     _save_schedule(page, "recommended", schedule)
     page.warnings += schedule.warnings
@@ -108,11 +116,16 @@ def add_seasons(page: Page, seasons: Seasons) -> None:
     page.heading("Every day")
     page.findings(findings.of_seasons(seasons))
     how = "starts where the one before ended" if seasons.chained else "is scheduled on its own"
-    page.text(f"Each day {how}. The table gives the mean day.")
+    if seasons.look_ahead_h:
+        how += f", and looks {seasons.look_ahead_h:g} h ahead"
+    page.text(f"Each day {how}. The tables give the mean day.")
     page.table(tables.seasons(seasons))
+    page.table(tables.energy(seasons))
     if seasons.schedules:
         caption = "Figure 5. Each day's operation cost (EUR), and the saving on Case I (%)."
         page.figure("5-days", caption, lambda: schedule_figures.daily_costs(seasons))
+    page.text(_ENERGY_TERMS)
+    page.table(tables.shown(seasons.table, f"day case {tables.ENERGY}", page.scale))
     page.csv("seasons", seasons.table)
     outputs = [
         schedule.dispatch_mw.join(schedule.storage_mw)

@@ -28,6 +28,9 @@ _COLUMNS = {
     "realised_cost_eur": ("Realised cost (EUR)", ",.2f"),
     "realised_vs_reference": ("Against the first", "+.2%"),
     "co2_t": ("CO2 (t)", ",.1f"),
+    "spilled_mwh": ("Spilled (MWh)", ",.1f"),
+    "renewable_share": ("Renewable share", ".1%"),
+    "fuel_free_h": ("With no fuel (h)", ".4g"),
     "status": ("Status", ""),
     "gap": ("Gap", ".3%"),
     "proof": ("Gap", ""),
@@ -68,6 +71,8 @@ _COLUMNS = {
     "start": ("Start", ""),
     "stop": ("Stop", ""),
 }
+
+ENERGY = "spilled_mwh renewable_share fuel_free_h"
 
 
 def shown(table: pd.DataFrame, columns: str, scale: Scale = IN_MW) -> pd.DataFrame:
@@ -168,6 +173,12 @@ def seasons(result: Seasons) -> pd.DataFrame:
     )
     columns = f"case {_figures(result.table)} days_solved days_failed worst_gap"
     return shown(means.reset_index(), columns, scale_of(result.island))
+
+
+def energy(result: Seasons) -> pd.DataFrame:
+    """The mean day's use of wind and sun, in each case."""
+    means = result.table.groupby("case", sort=False)[ENERGY.split()].mean()
+    return shown(means.reset_index(), f"case {ENERGY}", scale_of(result.island))
 
 
 def sweep(result: Sweep) -> pd.DataFrame:

@@ -23,7 +23,7 @@ _WRONG_UNIT = 10.0
 
 _ENERGY = (
     "stored energy. Each period can be served alone, but the storage would run empty or full, or "
-    "end with less than it began with. Add energy or capacity, or change initial_mwh."
+    "end with too little. Add energy or capacity, or change initial_mwh or final_mwh."
 )
 _COUPLING = (
     "ramps, minimum up and down times or the initial state. Each period can be served alone, but "
@@ -189,7 +189,13 @@ def _coupling_reason(problem: Problem, solver: str) -> str:
     if Rule.CYCLING in problem.rules:
         # With energy to spare, only the units could still be at fault.
         endless = [
-            replace(b, energy_mwh=4e3 * b.power_mw, initial_mwh=2e3 * b.power_mw, min_mwh=0.0)
+            replace(
+                b,
+                energy_mwh=4e3 * b.power_mw,
+                initial_mwh=2e3 * b.power_mw,
+                min_mwh=0.0,
+                final_mwh=None,
+            )
             for b in problem.island.batteries
         ]
         island = replace(problem.island, batteries=tuple(endless))

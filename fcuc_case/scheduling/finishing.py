@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from fcuc_case.learning.features import FEATURES, feature_table
 from fcuc_case.scheduling.audit import Audit, audit
 from fcuc_case.scheduling.result import Schedule
 from fcuc_case.scheduling.task import PLAIN, SIMULATOR, Task
-from fcuc_case.solving.outcome import Solution, relative_gap
+from fcuc_case.solving.outcome import Plan, Solution, relative_gap
 from fcuc_case.solving.points import points_of
 from fcuc_case.system.rules import listing
 
@@ -34,10 +34,13 @@ class Solved:
     seconds: float
     unproven: str = "time limit"
     max_ufls_mw: float | None = None
+    is_part: bool = False  # of a longer horizon, whose cost has been checked already
 
 
 def finish(task: Task, solved: Solved) -> tuple[Schedule, str]:
     """Return the schedule, and where the relays fail the criterion in it, if they do."""
+    if task.horizon:
+        return _finish_first_day(task, solved)
     found = solved.found
     assert found.plan is not None
     island = task.island
@@ -81,6 +84,20 @@ def finish(task: Task, solved: Solved) -> tuple[Schedule, str]:
         _simulated_mw=shedding.shed_mw,
     )
     return schedule, "" if is_final else failures
+
+
+def _finish_first_day(task: Task, solved: Solved) -> tuple[Schedule, str]:
+    """Audit a whole horizon, and keep its first day, which takes the horizon's status and gap."""
+    assert task.horizon is not None
+    plan = solved.found.plan
+    assert plan is not None
+    whole, _ = finish(replace(task, island=task.horizon.island, horizon=None), solved)
+    kept = slice(len(task.island.days[0].demand_mw))
+    found = Solution.found(Plan(plan.online[kept], plan.dispatch_mw[kept]), whole.objective_eur)
+    day, failures = finish(replace(task, horizon=None), replace(solved, found=found, is_part=True))
+    return replace(
+        day, status=whole.status, bound_eur=day.objective_eur * (1 - whole.gap)
+    ), failures
 
 
 def _insecurity(task: Task, failures: str) -> str:
@@ -129,7 +146,7 @@ def _audit(task: Task, solved: Solved, outages: pd.DataFrame, simulated_mw: Floa
     violations = list(checked.violations)
     cost_eur = checked.operation_cost_eur + checked.ufls_cost_eur
     claimed_eur = found.objective_eur - found.plan.extension_eur
-    if abs(cost_eur - claimed_eur) > 1e-6 * cost_eur + 1e-4:
+    if not solved.is_part and abs(cost_eur - claimed_eur) > 1e-6 * cost_eur + 1e-4:
         violations.append(f"it costs {cost_eur:.4f} EUR, and the model says {claimed_eur:.4f}")
     if solved.max_ufls_mw is not None and simulated_mw.sum() > solved.max_ufls_mw + 1e-6:
         violations.append(f"it sheds {simulated_mw.sum():.6f} MW, which is over the cap")

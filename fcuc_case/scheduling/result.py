@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from fcuc_case.arrays import Floats
-from fcuc_case.dynamics.points import OperatingPoints
+from fcuc_case.dynamics.points import OperatingPoints, renewables_mw
 from fcuc_case.errors import InputError
 from fcuc_case.learning.features import feature_table
 from fcuc_case.solving.outcome import relative_gap
@@ -41,6 +41,9 @@ SUMMARY = [
     "method",
     "solver",
     "solve_seconds",
+    "spilled_mwh",
+    "renewable_share",
+    "fuel_free_h",
 ]
 
 
@@ -62,7 +65,7 @@ class Schedule:
     curtail : bool
         Whether renewables could be curtailed.
     operation_cost_eur, ufls_cost_eur : float
-        The two parts of the objective: running and starts, and equation (12).
+        The two parts of the objective: running, starts and wear, and equation (12).
     extension_cost_eur : float
         What the costs that ``extend`` added come to; else 0.
     max_ufls_mw : float, optional
@@ -167,6 +170,25 @@ class Schedule:
         """The operation cost plus the simulated shedding at its price, in every case."""
         expected_mw = self._known_mw.sum(axis=0) @ outage_chance(self.island, self.day.step_h)
         return self.operation_cost_eur + self.ufls_cost_eur_mw * float(expected_mw)
+
+    @property
+    def spilled_mwh(self) -> float:
+        """The wind and sun that were available and not used."""
+        spilled_mw = np.array(self.day.renewables_mw) - renewables_mw(self.island, self._points)
+        return float(spilled_mw.clip(min=0.0).sum()) * self.day.step_h
+
+    @property
+    def renewable_share(self) -> float:
+        """The share of the demand that the units do not supply. Storage counts as renewable."""
+        demand_mw = self._points.demand_mw.sum()
+        units_mw = self._points.dispatch_mw[:, : len(self.island.units)].sum()
+        return max(1 - float(units_mw / demand_mw), 0.0) if demand_mw else 1.0
+
+    @property
+    def fuel_free_h(self) -> float:
+        """The hours in which no unit runs."""
+        burns = self._points.online[:, : len(self.island.units)].any(axis=1)
+        return float((~burns).sum()) * self.day.step_h
 
     @property
     def co2_t(self) -> float | None:

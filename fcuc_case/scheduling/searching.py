@@ -223,8 +223,8 @@ class _Run:
                 f"Raise --max-ufls to that, or add inertia or storage{more_time}."
             )
         plan = self.loop.judged[-1].plan
-        points = points_of(self.task.island, self.problem.day, plan.online, plan.dispatch_mw)
-        failures = failed_outages(self.task, simulated_shedding(self.task.island, points).holds)
+        points = points_of(self.problem.island, self.problem.day, plan.online, plan.dispatch_mw)
+        failures = failed_outages(self.task, simulated_shedding(self.problem.island, points).holds)
         return (
             f"The search found no schedule for {name} in which the relays keep the frequency "
             f"criterion. In the best, they fail after {failures}. Give the stages more load, "

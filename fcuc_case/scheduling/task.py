@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from fcuc_case.errors import InputError
 from fcuc_case.learning.estimator import Estimator
-from fcuc_case.model.problem import FREQUENCY_RULES, Problem, Rule
+from fcuc_case.model.problem import FREQUENCY_RULES, Problem, Rule, WaterValue
 from fcuc_case.solving.methods import METHODS
 from fcuc_case.solving.milp.solvers import require_solver
 from fcuc_case.solving.outcome import Effort
@@ -78,6 +78,13 @@ class Options:
             raise InputError(f"max_ufls is {self.max_ufls!r}. Give MW from 0 up, or {CASE_I_CAP}.")
 
 
+class Horizon(NamedTuple):
+    """A day with the hours that follow it, and what the energy at their end is worth."""
+
+    island: Island
+    water_value: WaterValue | None
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """All that decides a schedule. The island holds the one day.
@@ -89,7 +96,7 @@ class Task:
     ``repair`` it is kept with a warning, for those who study the estimator itself.
 
     ``charge_room`` is false on the second try at a day that cannot hold the downward room for the
-    trip of a charge.
+    trip of a charge. With a ``horizon``, that is solved, and the day is kept.
     """
 
     island: Island
@@ -100,6 +107,7 @@ class Task:
     simulate: bool = False
     repair: bool = True
     charge_room: bool = True
+    horizon: Horizon | None = None
 
     def __post_init__(self) -> None:
         check_case(self.case, self.island)
@@ -130,15 +138,17 @@ class Task:
     @cached_property
     def problem(self) -> Problem:
         """The problem that the case poses."""
+        island, water_value = self.horizon or (self.island, None)
         waived = frozenset() if self.charge_room else frozenset({Rule.CHARGE_ROOM})
         return Problem(
-            island=self.island,
-            day=self.island.days[0],
+            island=island,
+            day=island.days[0],
             estimator=self.estimator if self.counts_shedding else None,
             ufls_cost_eur_mw=self.price_eur_mw if self.case == "III" else 0.0,
             curtail=self.options.curtail,
             waived=FREQUENCY_RULES if self.case == PLAIN else waived,
             extend=self.extend,
+            water_value=water_value,
         )
 
 

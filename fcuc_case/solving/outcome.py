@@ -111,7 +111,7 @@ class Status(Enum):
 class Plan:
     """A commitment and its outputs, of shape (periods, assets).
 
-    ``extension_eur`` is what a user's extension adds to the island's own cost.
+    ``extension_eur`` is what a user's extension, or a water value, adds to the island's own cost.
     """
 
     online: Bools

@@ -6,6 +6,8 @@ import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics.points import OperatingPoints
+from fcuc_case.model.problem import Problem
+from fcuc_case.solving.outcome import Plan
 from fcuc_case.system import fleet
 from fcuc_case.system.island import Day, Island, has_plant
 from fcuc_case.system.timetable import timetable
@@ -20,6 +22,14 @@ def stored_mwh(island: Island, step_h: float, dispatch_mw: Floats) -> Floats:
     # Only a solver's rounding reaches past these.
     limits_mwh = fleet.of_batteries(island, "min_mwh"), fleet.of_batteries(island, "energy_mwh")
     return np.clip(levels_mwh, *limits_mwh)
+
+
+def valued_plan(problem: Problem, online: Bools, dispatch_mw: Floats) -> Plan:
+    """Make a plan that carries the cost of the problem's water value, if it has one."""
+    if problem.water_value is None:
+        return Plan(online, dispatch_mw)
+    final_mwh = stored_mwh(problem.island, problem.day.step_h, dispatch_mw)[-1]
+    return Plan(online, dispatch_mw, float(problem.water_value.cost_eur(final_mwh)))
 
 
 def points_of(island: Island, day: Day, online: Bools, dispatch_mw: Floats) -> OperatingPoints:

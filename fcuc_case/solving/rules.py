@@ -39,7 +39,7 @@ BY_PATTERNS = RELAXED | {
 
 # The storage search also holds these.
 _ENERGY = frozenset({Rule.INITIAL_ENERGY, Rule.FINAL_ENERGY})
-_STORAGE = _ENERGY | {Rule.CYCLING, Rule.CURTAILED_PLANT, *CHARGE_RULES}
+_STORAGE = _ENERGY | {Rule.CYCLING, Rule.CURTAILED_PLANT, Rule.WATER_VALUE, *CHARGE_RULES}
 WITH_STORAGE = BY_PATTERNS | _STORAGE
 
 # No row of these singles a unit out, as the rows of its outage or a user's own do.

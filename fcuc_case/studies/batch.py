@@ -147,7 +147,8 @@ def _key(task: Task) -> str:
     """Name a checkpoint by everything that decides its content, this code included."""
     estimator = task.estimator and [task.estimator.constraint, estimator_record(task.estimator)]
     asked = task.case, estimator, task.options, task.simulate, task.repair
-    return digest(_code(), island_to_dict(task.island), *asked)[:32]
+    horizon = task.horizon and [island_to_dict(task.horizon.island), task.horizon.water_value]
+    return digest(_code(), island_to_dict(task.island), horizon, *asked)[:32]
 
 
 @functools.cache

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from fcuc_case.errors import FcucWarning, InputError
-from fcuc_case.runner import Runner, progress_bar
+from fcuc_case.errors import InputError
+from fcuc_case.runner import Runner
 from fcuc_case.scheduling.day import CASES, PLAIN, Options, Task, check_case, solve_day
 from fcuc_case.scheduling.diagnosis import check_capacity
 from fcuc_case.scheduling.result import Schedule
@@ -21,7 +18,6 @@ from fcuc_case.solving.methods import PYOMO_LOCK, choose_method
 from fcuc_case.solving.watch import watching
 from fcuc_case.storage.files import PathLike
 from fcuc_case.studies.batch import (
-    Outcome,
     on_day,
     pick_days,
     solve_all,
@@ -29,10 +25,10 @@ from fcuc_case.studies.batch import (
     summary_table,
     warn_of,
 )
+from fcuc_case.studies.chains import check_look_ahead, solve_in_chains
 from fcuc_case.studies.fitting import reference_name
 from fcuc_case.studies.starts import Estimating, estimating, names_simulator
 from fcuc_case.system.island import Day, Island
-from fcuc_case.system.rules import listing
 
 
 def schedule(
@@ -213,6 +209,8 @@ class Seasons:
         Whether each day started from the end of the one before.
     options : Options
         How they were solved.
+    look_ahead_h : float
+        How far each day looked ahead. Its status and gap are those of that longer horizon.
     """
 
     island: Island = field(repr=False)
@@ -220,6 +218,7 @@ class Seasons:
     schedules: dict[tuple[str, str], Schedule] = field(repr=False)
     chained: bool
     options: Options
+    look_ahead_h: float = 0.0
 
 
 def seasons(
@@ -229,6 +228,7 @@ def seasons(
     days: Iterable[str | Day] | None = None,
     cases: Sequence[str] = CASES,
     chained: bool = False,
+    look_ahead_h: float = 0.0,
     options: Options | None = None,
     runner: Runner | None = None,
     start: Any = None,
@@ -246,6 +246,9 @@ def seasons(
     chained : bool
         Carry the commitment, outputs, hours on or off and stored energy over midnight, in order.
         After a day with no schedule, the chain starts again from the island's initial state.
+    look_ahead_h : float
+        Solve each chained day together with so many of the hours that follow it, and keep the
+        day. Only the whole run must then end with its initial energy, or with ``final_mwh``.
     runner : Runner, optional
         Where the days are solved, and where they are kept for resuming.
 
@@ -255,6 +258,7 @@ def seasons(
     """
     options = options or Options()
     runner = runner or Runner()
+    check_look_ahead(look_ahead_h, chained, options)
     chosen = pick_days(island, days)
     cases = [cases] if isinstance(cases, str) else list(dict.fromkeys(cases))
     if not cases:
@@ -266,8 +270,7 @@ def seasons(
         how = estimating(island, chosen, cases, estimator, options, runner, start)
     tasks = [[how.task(on_day(island, day), case, options) for case in cases] for day in chosen]
     if chained:
-        _warn_of_breaks(chosen)
-        outcomes = _in_chains(tasks, runner)
+        outcomes = solve_in_chains(tasks, look_ahead_h, runner)
     else:
         outcomes = solve_all([task for row in tasks for task in row], runner, "Scheduling days")
     warn_of(outcomes)
@@ -276,42 +279,6 @@ def seasons(
         table=summary_table(outcomes),
         schedules={(s.day.name, s.case): s for s in solved(outcomes)},
         chained=chained,
+        look_ahead_h=float(look_ahead_h),
         options=options,
     )
-
-
-def _warn_of_breaks(days: list[Day]) -> None:
-    """Say where a chain joins dates that do not follow each other, as after ``--gaps skip``."""
-    try:
-        dates = [dt.date.fromisoformat(day.name) for day in days]
-    except ValueError:
-        return
-    breaks = [f"{one} to {then}" for one, then in pairwise(dates) if (then - one).days != 1]
-    if breaks:
-        warnings.warn(
-            "The chain carries the state of units and storage between dates that do not follow "
-            f"each other: {listing(breaks, 5)}. Fill the days between, or run each stretch alone.",
-            FcucWarning,
-            stacklevel=3,
-        )
-
-
-def _in_chains(tasks: list[list[Task]], runner: Runner) -> list[Outcome]:
-    """Solve the days in order, the cases of each in parallel."""
-    outcomes: list[Outcome] = []
-    with progress_bar(runner, "Scheduling chained days", len(tasks)) as advance:
-        for row in tasks:
-            if outcomes:
-                row = [_after(*pair) for pair in zip(row, outcomes[-len(row) :], strict=True)]
-            outcomes += solve_all(row, runner, None)
-            advance(1)
-    return outcomes
-
-
-def _after(task: Task, before: Outcome) -> Task:
-    if not isinstance(before, Schedule):
-        return task
-    settings = replace(task.island.settings, initial_state=before.final_state)
-    final_mwh = before.stored_mwh.iloc[-1]
-    batteries = tuple(replace(b, initial_mwh=final_mwh[b.name]) for b in task.island.batteries)
-    return replace(task, island=replace(task.island, settings=settings, batteries=batteries))

@@ -42,6 +42,7 @@ BATTERY_RANGES = {
     "wear_eur_mwh": AMOUNT,
     "machines": Range(low=1, high=1000),
     "shed_hz": Range(strict=True),
+    "final_mwh": AMOUNT,
 }
 AVAILABILITY_RANGES = {
     "from_hour": AMOUNT,
@@ -121,20 +122,22 @@ def _curve_problems(
 
 def battery_problems(values: Mapping[str, Any]) -> Iterator[Problem]:
     """Check one battery."""
-    has_no_relay = values.get("shed_hz") is None
-    given = {key: value for key, value in values.items() if not (key == "shed_hz" and has_no_relay)}
+    unset = [key for key in ("shed_hz", "final_mwh") if values.get(key) is None]
+    given = {key: value for key, value in values.items() if key not in unset}
     good = yield from in_range(given, BATTERY_RANGES)
     yield from _truth_problems(values, "reserve_only")
     yield from _truth_problems(values, "synchronous")
     capacity = good.get("energy_mwh", math.inf)
     least = good.get("min_mwh", 0.0)
-    initial = good.get("initial_mwh", least)
     if least >= capacity:
         yield "min_mwh", f"{least:g} leaves nothing to use. Give less than {capacity:g}."
-    elif initial > capacity:
-        yield "initial_mwh", f"{initial:g} is above energy_mwh, {capacity:g}. Lower it."
-    elif initial < least:
-        yield "initial_mwh", f"{initial:g} is under min_mwh, {least:g}. Raise it."
+    for key in ("initial_mwh", "final_mwh"):
+        if key in good and good[key] > capacity:
+            yield key, f"{good[key]:g} is above energy_mwh, {capacity:g}. Lower it."
+        elif key in good and good[key] < least:
+            yield key, f"{good[key]:g} is under min_mwh, {least:g}. Raise it."
+    if "final_mwh" in good and values.get("reserve_only") is True:
+        yield "final_mwh", "a store that is reserve_only ends as it began. Leave it empty."
     power = good.get("power_mw", 0.0)
     if good.get("peak_mw", math.inf) < power:
         yield "peak_mw", f"{good['peak_mw']:g} is under power_mw. Give {power:g} or more."

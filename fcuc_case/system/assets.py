@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fcuc_case.system import asset_rules, checks, rules
 from fcuc_case.system.checks import DERIVED, Following
@@ -161,7 +161,7 @@ class Battery:
     sustain_s : float, default 900
         How long its reserve must last. It holds no more than its energy sustains for so long.
     initial_mwh : float, default half full, or full if ``reserve_only``
-        What it holds before the first period. It ends a day with at least as much.
+        What it holds before the first period.
     reserve_only : bool, default False
         Whether it only stands by, and neither charges nor discharges by schedule.
     peak_mw : float, default ``power_mw``
@@ -178,6 +178,8 @@ class Battery:
         The number of equal parts that share its load. One trips at a time.
     shed_hz : float, optional
         A relay drops its charge when the frequency falls to this level. That counts as no UFLS.
+    final_mwh : float, optional
+        The least that it ends a day with; by default as much as it began with.
     """
 
     name: str
@@ -198,6 +200,7 @@ class Battery:
     wear_eur_mwh: float = 0.0
     machines: int = 1
     shed_hz: float | None = None
+    final_mwh: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -220,6 +223,16 @@ class Battery:
         values["machines"] = int(self.machines)
 
     @property
+    def least_final_mwh(self) -> float:
+        """The least energy that it may end with."""
+        return self.initial_mwh if self.final_mwh is None else self.final_mwh
+
+    @property
     def one_way_efficiency(self) -> float:
         """The share of the energy that survives charging, or discharging."""
         return math.sqrt(self.efficiency)
+
+
+def standing_by(battery: Battery) -> Battery:
+    """Return a store that neither charges nor discharges, and so ends as it began."""
+    return replace(battery, reserve_only=True, final_mwh=None)

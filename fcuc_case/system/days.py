@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -143,6 +143,32 @@ def part_of_day(day: Day, start: int, stop: int) -> Day:
         if span.from_hour < last_h and span.to_hour > first_h
     ]
     return replace(day, availability=tuple(spans), **series)
+
+
+def joined_days(days: Sequence[Day]) -> Day:
+    """Join days of one step into one horizon, which has the name of the first."""
+    first = days[0]
+    series = {
+        key: tuple(mw for day in days for mw in _series_or_default(day, key))
+        for key in SERIES
+        if any(getattr(day, key) for day in days)
+    }
+    spans = []
+    start_h = 0.0
+    for day in days:
+        length_h = len(day.demand_mw) * day.step_h
+        for span in day.availability:
+            if span.from_hour < length_h:
+                end_h = start_h + min(span.to_hour, length_h)
+                spans.append(replace(span, from_hour=start_h + span.from_hour, to_hour=end_h))
+        start_h += length_h
+    return replace(first, availability=tuple(spans), **series)
+
+
+def _series_or_default(day: Day, key: str) -> Series:
+    """Return a series. Where a day lacks it, all renewables are taken, and any other is 0."""
+    nothing = (0.0,) * len(day.demand_mw)
+    return getattr(day, key) or (day.renewables_mw if key == "must_take_mw" else nothing)
 
 
 def _series_problems(

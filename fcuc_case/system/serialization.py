@@ -31,6 +31,7 @@ _OPTIONAL = {
     "wear_eur_mwh": 0.0,
     "machines": 1,
     "shed_hz": None,
+    "final_mwh": None,
     "renewables_gain_mw_hz": 0.0,
 }
 

@@ -210,6 +210,8 @@ def follow_battery(
                 brief_down_mw=max(peak_mw, charge_mw) + mw,
             )
         steps.append(step)
-    if stored_mwh < battery.initial_mwh - TOLERANCE:
-        steps[-1].faults.append(f"it ends with {stored_mwh:.6f} MWh, less than it began with")
+    final_mwh = battery.initial_mwh if battery.final_mwh is None else battery.final_mwh
+    if stored_mwh < final_mwh - TOLERANCE:
+        what = "it began with" if battery.final_mwh is None else "final_mwh"
+        steps[-1].faults.append(f"it ends with {stored_mwh:.6f} MWh, less than {what}")
     return steps

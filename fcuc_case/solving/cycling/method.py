@@ -34,6 +34,8 @@ _GRIDS = 4
 _ROUGH_GRIDS = 2
 # A grid that leaves more than this share of the gap is the last: the gap has another cause.
 _STALLED = 0.75
+# Finer grids over a reservoir take seconds each, and only close a gap that is this narrow already.
+_RESERVOIR_GAP = 0.01
 # Patterns a period. On La Palma, under 30 can win once the first schedule is known.
 _MOST_ROWS = 200
 # Rows times nodes times rises in a period: about 10 ms of a sweep through the network.
@@ -90,6 +92,7 @@ def _refinements(problem: Problem, effort: Effort) -> Iterator[Solution]:
     yield known
     for number in range(_GRIDS):
         is_last = table.pricer.is_rough and number >= _ROUGH_GRIDS
+        is_last |= table.energy.store.is_reservoir and known.gap > _RESERVOIR_GAP
         if known.settles(effort) or (known.plan and (is_last or effort.left_s() <= 0)):
             break
         gap = known.gap
@@ -213,7 +216,8 @@ def _rooms_mwh(problem: Problem, store: Store) -> list[float]:
     if not needs_room or store.asset is None or not battery.gain_mw_hz:
         return [0.0]
     for_full_power_mwh = battery.charge_mw * store.sustain_h * store.efficiency
-    return [0.0, min(for_full_power_mwh, battery.energy_mwh - battery.initial_mwh)]
+    fullest_mwh = max(battery.initial_mwh, store.final_mwh)
+    return [0.0, min(for_full_power_mwh, battery.energy_mwh - fullest_mwh)]
 
 
 def _schedule(table: ArcTable, taken: Bools, room_mwh: float, cutoff_eur: float) -> Solution:

@@ -6,10 +6,11 @@ import numpy as np
 
 from fcuc_case.arrays import Floats, Ints
 from fcuc_case.solving.cycling.store import Store
-from fcuc_case.solving.outcome import Plan, Solution
+from fcuc_case.solving.outcome import Solution
 from fcuc_case.solving.patterns.boxes import BoxPricer
 from fcuc_case.solving.patterns.curtailing import price, price_points
 from fcuc_case.solving.patterns.search import PathSearch
+from fcuc_case.solving.points import valued_plan
 
 # Each round tries these multiples of a step around each period's energy. No move comes first.
 _OFFSETS = np.array([0.0, -1.0, 1.0, -2.0, 2.0])
@@ -39,11 +40,12 @@ def polish(
         corridor_mwh = (stored_mwh[:, None] + step_mwh * _OFFSETS).clip(
             store.least_mwh, store.most_mwh
         )
-        corridor_mwh[-1] = corridor_mwh[-1].clip(min=initial_mwh)
+        corridor_mwh[-1] = corridor_mwh[-1].clip(min=store.final_mwh)
         earlier_mwh = np.vstack([np.full(size, initial_mwh), corridor_mwh[:-1]])
         from_mwh, to_mwh = np.broadcast_arrays(earlier_mwh[:, :, None], corridor_mwh[:, None])
         boxes = store.exactly(pricer, np.repeat(cases, size**2), from_mwh.ravel(), to_mwh.ravel())
         arcs_eur = price_points(pricer, boxes).reshape(from_mwh.shape)
+        arcs_eur[-1] += store.ending_eur(corridor_mwh[-1])
         stored_mwh = corridor_mwh[np.arange(len(cases)), _cheapest_path(arcs_eur)]
         step_mwh *= _SHRINK
     return stored_mwh
@@ -87,4 +89,5 @@ def schedule_of(
         dispatch_mw[t, assets] = outputs_mw[: len(assets)]
     if pricer.has_plant:
         dispatch_mw[:, -1] *= search.problem.plant_share
-    return Solution.found(Plan(online, dispatch_mw), cost_eur)
+    plan = valued_plan(search.problem, online, dispatch_mw)
+    return Solution.found(plan, cost_eur + plan.extension_eur)

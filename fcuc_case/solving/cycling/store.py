@@ -18,12 +18,16 @@ from fcuc_case.system.island import Battery
 _SLACK_MWH = 1e-9
 # Bands of the energy that is too low to sustain full power. Each has costs of its own.
 _MOST_BANDS = 12
+# A battery's range is a few hours of its power. Beyond this, a solver's continuous variables
+# follow the energy better than a grid does.
+_RESERVOIR_H = 10
 
 
 class Store:
     """A problem's battery. A problem without one has a battery of no power."""
 
     def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.step_h = problem.day.step_h
         self.asset: int | None = None
         self.battery = Battery(name="none", power_mw=1.0, energy_mwh=1.0)
@@ -35,11 +39,27 @@ class Store:
             self.charge_mw = -problem.output_mw.least[:, asset]
         self.efficiency = self.battery.one_way_efficiency
         self.sustain_h = self.battery.sustain_s / 3600
+        self.final_mwh = self.battery.least_final_mwh
         # No more than the day can move, which a large reservoir is far beyond.
-        moved_mwh = float(self.charge_mw.sum()) * self.step_h
+        moved_mwh = float(self.charge_mw.sum()) * self.step_h * self.efficiency
+        drawn_mwh = float(self.power_mw.sum()) * self.step_h / self.efficiency
         initial_mwh = self.battery.initial_mwh
-        self.least_mwh = max(initial_mwh - moved_mwh * self.efficiency, self.battery.min_mwh)
-        self.most_mwh = min(initial_mwh + moved_mwh * self.efficiency, self.battery.energy_mwh)
+        least_mwh = max(self.final_mwh - moved_mwh, initial_mwh - drawn_mwh, self.battery.min_mwh)
+        self.least_mwh = min(least_mwh, initial_mwh)
+        self.most_mwh = min(initial_mwh + moved_mwh, self.battery.energy_mwh)
+
+    @property
+    def is_reservoir(self) -> bool:
+        """Whether its energy has so wide a range that a fine grid over it is too slow."""
+        return bool(self.most_mwh - self.least_mwh > _RESERVOIR_H * self.power_mw.max() > 0)
+
+    def ending_eur(self, final_mwh: Floats) -> Floats:
+        """Return what the problem's water value charges for ending with each of some energies."""
+        if self.problem.water_value is None:
+            return np.zeros(final_mwh.shape)
+        batteries = self.problem.island.batteries
+        finals_mwh = [final_mwh if one is self.battery else one.initial_mwh for one in batteries]
+        return np.zeros(final_mwh.shape) + self.problem.water_value.cost_eur(finals_mwh)
 
     def output_mw(self, gained_mwh: Floats) -> Floats:
         """Return the output that changes the energy by so much in a period."""

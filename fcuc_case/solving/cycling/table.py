@@ -109,6 +109,9 @@ class ArcTable:
         arcs_eur[chosen] = price_points(self.pricer, boxes, self.energy_eur_mwh)
         node_eur = self._node_eur(energy.level_mwh)
         node_eur[:, energy.level_mwh < energy.store.least_mwh - _SLACK_MWH] = np.inf
+        # A final energy above the last level is left to the polish.
+        final_mwh = min(energy.store.final_mwh, energy.level_mwh[-1])
+        node_eur[-1, energy.level_mwh < final_mwh - _SLACK_MWH] = np.inf
         most_mwh = energy.store.battery.energy_mwh - room_mwh
         node_eur[:, energy.level_mwh > most_mwh + _SLACK_MWH] = np.inf
         network = self._network(arcs_eur[used], node_eur)
@@ -152,8 +155,11 @@ class ArcTable:
     def _node_eur(self, held_mwh: Floats) -> Floats:
         """Charge the nodes, by ``sum of m * gain = sum of (m - next m) * (energy - initial)``."""
         falls_eur_mwh = -np.diff(self.energy_eur_mwh, append=0.0)
-        node_eur = np.outer(falls_eur_mwh, held_mwh - self.energy.store.battery.initial_mwh)
-        node_eur[-1, : self.energy.start] = np.inf
+        store = self.energy.store
+        node_eur = np.outer(falls_eur_mwh, held_mwh - store.battery.initial_mwh)
+        node_eur[-1] += store.ending_eur(held_mwh)
+        tops_mwh = self.energy.level_mwh + self.energy.step_mwh
+        node_eur[-1, tops_mwh <= store.final_mwh + _SLACK_MWH] = np.inf
         return node_eur
 
     def _network(self, arcs_eur: Floats, node_eur: Floats) -> Network:

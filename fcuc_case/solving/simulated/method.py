@@ -11,7 +11,7 @@ from fcuc_case.arrays import Bools, Floats
 from fcuc_case.dynamics.labels import simulated_shedding
 from fcuc_case.model.problem import Problem, Rule
 from fcuc_case.solving.outcome import Effort, Plan
-from fcuc_case.solving.points import points_of
+from fcuc_case.solving.points import points_of, valued_plan
 from fcuc_case.solving.simulated.periods import Dispatches, SimulatedDay, running_eur, wear_eur
 from fcuc_case.solving.simulated.planner import Planner
 from fcuc_case.solving.simulated.polish import COARSE, FINE
@@ -51,7 +51,8 @@ class Judged:
 
     def cost_eur(self, shed_eur_mw: Floats) -> float:
         """Return the operation cost, plus the shedding at a price for each asset's outage."""
-        return self.operation_eur + float(self.shed_mw.sum(axis=0) @ shed_eur_mw)
+        shedding_eur = float(self.shed_mw.sum(axis=0) @ shed_eur_mw)
+        return self.operation_eur + shedding_eur + self.plan.extension_eur
 
 
 class Loop:
@@ -93,7 +94,7 @@ class Loop:
         operation_eur = running_eur(problem, plan.online, dispatch_mw).sum()
         operation_eur += wear_eur(problem, dispatch_mw)
         judged = Judged(
-            plan=Plan(plan.online, dispatch_mw),
+            plan=valued_plan(problem, plan.online, dispatch_mw),
             operation_eur=float(operation_eur + starts_eur(problem, plan.online)),
             shed_mw=shedding.shed_mw,
             holds=shedding.holds,

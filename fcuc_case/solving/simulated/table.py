@@ -18,6 +18,7 @@ from fcuc_case.solving.simulated.periods import Dispatches, SimulatedDay, join
 from fcuc_case.solving.simulated.polish import BRIEF, COARSE, Polisher, cheapest_of_each
 from fcuc_case.solving.simulated.relaxation import relaxed
 from fcuc_case.solving.simulated.seeds import borrowed_seeds, seeds, uneven_seeds
+from fcuc_case.system.assets import standing_by
 from fcuc_case.system.island import Unit
 
 # The first nearly always finds the best path. The second is for when it finds none.
@@ -43,10 +44,10 @@ def screening_problem(day: SimulatedDay) -> Problem:
     """
     problem = day.problem
     units = tuple(map(_with_warming_line, problem.island.units))
-    batteries = tuple(replace(battery, reserve_only=True) for battery in problem.island.batteries)
+    batteries = tuple(map(standing_by, problem.island.batteries))
     island = replace(problem.island, units=units, batteries=batteries)
     # Any price will do: it keeps units apart that differ in their chance of an outage alone.
-    screen = relaxed(replace(problem, island=island), 1.0)
+    screen = relaxed(replace(problem, island=island, water_value=None), 1.0)
     if Rule.CYCLING not in problem.rules:
         return screen
     net_day = replace(problem.day, demand_mw=tuple(np.maximum(day.total_mw, 0.0)))

@@ -33,6 +33,13 @@ STAGES: tuple[Stage[Progress], ...] = (
         unless=[when.METHOD_IS_MILP, when.NO_STORAGE],
         ends_if=when.SEARCH_SUFFICES,
     ),
+    Stage(
+        "merged storage",
+        starts.merged_storage,
+        rules.WITH_STORAGE,
+        unless=[when.AT_MOST_ONE_STORE],
+        share=1 / 2,
+    ),
     # A first schedule, where those gave none.
     Stage(
         "idle storage",

@@ -7,7 +7,9 @@ from collections.abc import Callable
 
 from fcuc_case.model.problem import Rule
 from fcuc_case.solving import rules
+from fcuc_case.solving.cycling.store import Store
 from fcuc_case.solving.outcome import Effort
+from fcuc_case.solving.patterns.shifts import cycling_batteries
 from fcuc_case.solving.pipeline import Condition
 from fcuc_case.solving.progress import Progress
 
@@ -59,6 +61,11 @@ def _may_end_early(progress: Progress) -> bool:
     return progress.best.plan is not None and not insists
 
 
+def _search_suffices(progress: Progress) -> bool:
+    """A reservoir's grid is coarse, so there the MILP does narrow a wide gap."""
+    return is_close(progress) if Store(progress.problem).is_reservoir else _may_end_early(progress)
+
+
 def is_close(progress: Progress) -> bool:
     """Tell whether the gap is so narrow that the whole MILP is not worth its time."""
     return _may_end_early(progress) and progress.best.gap <= _CLOSE_GAP
@@ -69,6 +76,9 @@ METHOD_IS_MILP = _condition(lambda p: p.method == "milp", "the method is milp")
 NO_EXTENSION = _lacks(Rule.EXTENSION, "the model is not extended")
 NO_RAMPS = _lacks(Rule.RAMPS, "no ramp can bind")
 NOTHING_CYCLES = _lacks(Rule.CYCLING, "no storage cycles")
+AT_MOST_ONE_STORE = _condition(
+    lambda p: len(cycling_batteries(p.problem)) < 2, "no two stores cycle"
+)
 NO_STORAGE = _condition(
     lambda p: not rules.needs_storage_search(p.problem),
     "no storage cycles, and no largest plant is curtailed",
@@ -97,7 +107,7 @@ MODEL_IS_TOO_LARGE = _condition(_model_is_too_large, "the model is past its limi
 
 # When to end with the gap open.
 _SELDOM_GAINS = "the whole MILP seldom narrows {}. A gap under 0.01% makes the solve go on"
-SEARCH_SUFFICES = _condition(_may_end_early, _SELDOM_GAINS.format("what this search leaves"))
+SEARCH_SUFFICES = _condition(_search_suffices, _SELDOM_GAINS.format("what this search leaves"))
 STORAGE_IS_CLOSE = _condition(
     lambda p: rules.needs_storage_search(p.problem) and is_close(p),
     _SELDOM_GAINS.format("1% with storage"),

@@ -4,19 +4,41 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from fcuc_case.solving.cycling import merging
+from fcuc_case.solving.cycling.method import solve_cycling
 from fcuc_case.solving.lagrangian.method import first_schedule
 from fcuc_case.solving.outcome import Effort, Solution
 from fcuc_case.solving.patterns.commitment import dispatched
 from fcuc_case.solving.progress import Progress, uses_model
 from fcuc_case.solving.rules import BY_PATTERNS, can_trace, search_refusal
 from fcuc_case.solving.stages.models import NO_TIME_TO_BUILD
+from fcuc_case.system.assets import standing_by
 
 # A schedule with idle storage is only a start, so a wide gap will do.
 _IDLE_GAP = 0.005
+# A merger is itself off by some tenths of a percent, so proving it closer gains little.
+_MERGED_GAP = 0.002
 # A first schedule only has to be feasible: the Lagrangian relaxation does the rest far sooner.
 _ROUGH_GAP = 0.1
 # About what the Lagrangian relaxation leaves open anyway, so proving less would be time lost.
 _REPAIR_GAP = 0.003
+
+
+def merged_storage(progress: Progress, effort: Effort) -> str | None:
+    """Search with the stores merged into one: generously for a bound, cautiously for a start."""
+    problem = progress.problem
+    cautious = merging.cautious(problem)
+    if reason := search_refusal(cautious):
+        return f"Even then, the method patterns {reason}."
+    stage = effort.subproblem()
+    is_relaxation = merging.is_relaxation(problem)
+    found = [solve_cycling(cautious, replace(stage.part(1 / (1 + is_relaxation)), gap=_MERGED_GAP))]
+    if is_relaxation:
+        found.append(solve_cycling(merging.generous(problem), replace(stage, gap=_MERGED_GAP)))
+        progress.record_relaxed(Solution.bounded(found[-1].bound_eur))
+    plans = [one.plan for one in found if one.plan]
+    progress.warm_starts += [merging.commitment_of(problem, plan.online) for plan in plans]
+    return None if is_relaxation else "With this estimator, the merger bounds nothing."
 
 
 def idle_storage(progress: Progress, effort: Effort) -> str | None:
@@ -24,16 +46,14 @@ def idle_storage(progress: Progress, effort: Effort) -> str | None:
     island = progress.problem.island
     cycling = [battery for battery in island.batteries if not battery.reserve_only]
     largest = max(cycling, key=lambda battery: battery.energy_mwh) if len(cycling) > 1 else None
-    idle = tuple(
-        battery if battery is largest else replace(battery, reserve_only=True)
-        for battery in island.batteries
-    )
+    idle = tuple(one if one is largest else standing_by(one) for one in island.batteries)
     easier = replace(progress.problem, island=replace(island, batteries=idle), extend=None)
     if reason := search_refusal(easier):
         return f"Even then, the method patterns {reason}."
     found, _ = progress.solve(easier, "patterns", effort.subproblem().to_gap(_IDLE_GAP))
     if found.plan:
-        progress.record_relaxed(Solution.found(found.plan, found.objective_eur))
+        if all(one is largest or one.least_final_mwh <= one.initial_mwh for one in cycling):
+            progress.record_relaxed(Solution.found(found.plan, found.objective_eur))
         # The MILP's dispatch of the same commitment lets the storage cycle.
         progress.warm_starts.append(found.plan.online)
     return None

@@ -1,9 +1,12 @@
 """The energy side reaches PyPSA's optimum on the same small systems."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import fcuc_case as fc
+from fcuc_case.system.days import part_of_day
 from tests.fcuc_case.islands import unit
 
 pypsa = pytest.importorskip("pypsa")
@@ -77,10 +80,12 @@ def in_pypsa(island):
             b.name,
             bus="island",
             p_nom=b.power_mw,
-            max_hours=b.energy_mwh / b.power_mw,
+            p_min_pu=-b.charge_mw / b.power_mw,
+            marginal_cost=b.wear_eur_mwh,
+            max_hours=(b.energy_mwh - b.min_mwh) / b.power_mw,
             efficiency_store=b.efficiency**0.5,
             efficiency_dispatch=b.efficiency**0.5,
-            state_of_charge_initial=b.initial_mwh,
+            state_of_charge_initial=b.initial_mwh - b.min_mwh,
         )
 
     def own_rows(network, snapshots):
@@ -88,7 +93,7 @@ def in_pypsa(island):
         model.add_constraints(model["Generator-status"].loc[:, "U0"] == 1)
         for b in island.batteries:
             final = model["StorageUnit-state_of_charge"].loc[[snapshots[-1]], b.name]
-            model.add_constraints(final >= b.initial_mwh)
+            model.add_constraints(final >= b.least_final_mwh - b.min_mwh)
 
     network.optimize(extra_functionality=own_rows, mip_rel_gap=0, output_flag=False)
     return network.objective
@@ -100,3 +105,49 @@ def test_storage_and_maintenance_cost_what_pypsa_says(seed):
     found = fc.schedule(island, case="plain", options=fc.Options(curtail=True, gap=1e-7))
     assert found.storage_mw.abs().to_numpy().sum() > 1
     assert found.objective_eur == pytest.approx(in_pypsa(island), rel=1e-6)
+
+
+def week():
+    """A pumped plant, in steps of 4 h: windy at first, then calm, then windy again."""
+    rng = np.random.default_rng(0)
+    island = system(0)
+    wind_mw = np.repeat([15, 14, 3, 1, 2, 13, 8], 6) * rng.uniform(0.7, 1.1, 42)
+    lake = fc.Battery(
+        name="lake",
+        power_mw=5,
+        charge_mw=3,
+        energy_mwh=200,
+        min_mwh=30,
+        initial_mwh=80,
+        efficiency=0.65,
+        wear_eur_mwh=7,
+    )
+    units = [replace(u, min_up_h=4, min_down_h=4) for u in island.units]
+    return fc.Island(units, [fc.Day("week", rng.uniform(7, 11, 42), wind_mw, 4)], batteries=[lake])
+
+
+@pytest.mark.parametrize("final_mwh", [None, 45, 120])
+def test_a_week_with_a_pumped_plant_costs_what_pypsa_says(final_mwh):
+    island = week()
+    island = replace(island, batteries=[replace(island.batteries[0], final_mwh=final_mwh)])
+    found = fc.schedule(island, case="plain", options=fc.Options(curtail=True, gap=1e-7))
+    assert found.storage_mw["lake"].min() == pytest.approx(-3)
+    assert found.objective_eur == pytest.approx(in_pypsa(island), rel=1e-6)
+
+
+def test_a_look_ahead_comes_near_the_week_solved_whole():
+    whole = week()
+    days = [replace(part_of_day(whole.days[0], 6 * k, 6 * k + 6), name=str(k)) for k in range(7)]
+    optimum_eur = in_pypsa(whole)
+    excess = {}
+    for hours in (0, 24, 144):
+        found = fc.seasons(
+            replace(whole, days=days),
+            cases=["plain"],
+            chained=True,
+            look_ahead_h=hours,
+            options=fc.Options(curtail=True),
+        )
+        excess[hours] = found.table["operation_cost_eur"].sum() / optimum_eur - 1
+    assert excess[144] == pytest.approx(0, abs=1e-3)
+    assert -1e-6 < excess[24] < 0.02 < excess[0]

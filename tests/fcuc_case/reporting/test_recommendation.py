@@ -55,17 +55,19 @@ def test_the_conditions_show_the_other_kind_of_timer(advice):
     assert "Timers that reset at the nadir" not in shed
 
 
+FEEBLE = [fc.RelayStage(name="1", frequency_hz=47.5, delay_s=1, load_percent=0.1)]
+
+
 def test_a_schedule_that_the_relays_hold_leads(evening):
-    few = replace(evening, relays=evening.relays[:3])
-    found = advice_for(few)
+    found = advice_for(replace(evening, relays=FEEBLE))
     assert fc.simulate(found.passed_over).table.loc["relays", "violations"] > 0
     assert not found.simulation.table["violations"].any()
     assert "some outages break the criterion" in dict(of_advice(found))["Recommended"]
 
 
-def test_relays_that_cannot_hold_the_schedule_get_a_warning(evening):
-    feeble = fc.RelayStage(name="1", frequency_hz=47.5, delay_s=1, load_percent=0.1)
-    warning = dict(of_advice(advice_for(replace(evening, relays=[feeble]))))["Warning"]
+def test_borrowed_relays_that_cannot_hold_the_schedule_get_a_warning(evening):
+    borrowing = replace(evening, relays=FEEBLE, sources={**evening.sources, "units": "mine.csv"})
+    warning = dict(of_advice(advice_for(borrowing)))["Warning"]
     assert "does not have" in warning
     assert "--shedding relays" in warning
 

@@ -16,6 +16,8 @@ from .learning.estimator import save_estimator as save_estimator
 from .reading.description import describe_island as describe_island
 from .reading.loading import load_island as load_island
 from .reading.samples.templates import write_templates as write_templates
+from .reading.tables.dispatch import Dispatch as Dispatch
+from .reading.tables.dispatch import load_dispatch as load_dispatch
 from .reading.tables.gams import read_published_series as read_published_series
 from .reporting.check_figure import plot_profiles as plot_profiles
 from .reporting.report import write_report as write_report
@@ -35,6 +37,12 @@ from .studies.main import Study as Study
 from .studies.main import study as study
 from .studies.outages import Simulation as Simulation
 from .studies.outages import simulate as simulate
+from .studies.planning.record_review import DispatchReview as DispatchReview
+from .studies.planning.record_review import simulate_dispatch as simulate_dispatch
+from .studies.planning.relay_tuning import RelayTuning as RelayTuning
+from .studies.planning.relay_tuning import tune_relays as tune_relays
+from .studies.planning.storage_sizes import StorageSizing as StorageSizing
+from .studies.planning.storage_sizes import size_storage as size_storage
 from .studies.prices import Sweep as Sweep
 from .studies.prices import sweep as sweep
 from .system.island import Availability as Availability

@@ -1,22 +1,18 @@
 """The commands. Each calls one public function, and prints or stores what it returns."""
 
-import dataclasses
 import math
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import fcuc_case as fc
 from fcuc_case.cli import options as flag
-from fcuc_case.cli import unused
+from fcuc_case.cli import planning, unused
 from fcuc_case.cli.defaults import Command, Group, settings_path
-from fcuc_case.cli.options import with_groups
+from fcuc_case.cli.options import RESULTS, Files, resuming, with_groups
 from fcuc_case.errors import FcucWarning, InputError
-
-Files = dict[str, Any]
-RESULTS = Path("results")
 
 app = typer.Typer(
     cls=Group,
@@ -61,7 +57,7 @@ def study(
         full=full,
         rivals=rivals,
         options=options,
-        runner=_resuming(runner, out),
+        runner=resuming(runner, out),
     )
     output.show_study(result, fc.write_report(result, out), as_json)
 
@@ -178,6 +174,8 @@ def simulate(
         Path | None,
         typer.Argument(help="A saved schedule. By default one is solved.", metavar="SCHEDULE"),
     ] = None,
+    dispatch: planning.Dispatch = None,
+    savings: planning.Savings = False,
     day: flag.DayName = None,
     case: flag.Case = "III",
     estimator: flag.EstimatorOrFile = None,
@@ -185,11 +183,23 @@ def simulate(
     max_ufls: flag.MaxUfls = None,
     as_json: flag.Json = False,
 ) -> None:
-    """Simulate every outage of a schedule, under optimal shedding and under the relays."""
+    """Simulate every outage of a schedule or a record, under optimal shedding and the relays."""
     from fcuc_case.cli import output
     from fcuc_case.dynamics.sfr import require_frequency_data
     from fcuc_case.reading.loading import load_relays
 
+    if saved and unused.is_typed(context, "dispatch"):
+        raise InputError(f"Give either {saved} or --dispatch, since one is judged at a time.")
+    if dispatch and not saved:
+        unused.warn_of(context, f"Every day of {dispatch} is judged", "day")
+        if savings:
+            options = flag.capped(options, unused.cap_of_cases(context, max_ufls, [case]))
+        else:
+            unused.warn_of_solving(context, "Nothing is scheduled without --savings", but=["day"])
+        asked = {"savings": savings, "case": case, "estimator": estimator, "options": options}
+        planning.simulate_record(dispatch, files, runner, out, as_json, **asked)
+        return
+    unused.warn_of(context, "Savings are measured against --dispatch", "savings")
     if saved:
         unused.refuse_beside(saved, files, *unused.ISLAND_FLAGS)
         unused.warn_of(
@@ -203,7 +213,7 @@ def simulate(
         options = flag.capped(options, unused.cap_of_cases(context, max_ufls, [case]))
         island = fc.load_island(**files)
         require_frequency_data(island)
-        runner = _resuming(runner, out)
+        runner = resuming(runner, out)
         solved = fc.schedule(island, day, case, estimator, options=options, runner=runner)
         result = fc.simulate(solved)
     output.show_simulation(result, fc.write_report(result, out), as_json)
@@ -246,7 +256,7 @@ def seasons(
         chained=chained,
         look_ahead_h=look_ahead,
         options=options,
-        runner=_resuming(runner, out),
+        runner=resuming(runner, out),
     )
     output.show_seasons(result, fc.write_report(result, out), as_json)
     if not result.schedules:
@@ -276,7 +286,7 @@ def sweep(
     prices = (start + k * step for k in range(int((stop - start) / step + 1e-9) + 1))
     unused.warn_of(context, "A sweep takes its prices from --start, --stop and --step", "ufls_cost")
     island = fc.load_island(**files)
-    runner = _resuming(runner, out)
+    runner = resuming(runner, out)
     result = fc.sweep(island, day, estimator, prices_eur_mw=prices, options=options, runner=runner)
     output.show_sweep(result, fc.write_report(result, out), as_json)
 
@@ -304,9 +314,13 @@ def compare(
         days=days or None,
         refine=refine,
         options=options,
-        runner=_resuming(runner, out),
+        runner=resuming(runner, out),
     )
     output.show_comparison(result, fc.write_report(result, out), as_json)
+
+
+app.command(cls=Command)(planning.tune_relays)
+app.command(cls=Command)(planning.size_storage)
 
 
 @app.command(cls=Command)
@@ -346,13 +360,6 @@ def check(
         print(f"{fc.describe_island(island)}\nWrote {picture}")
     else:
         print(fc.describe_island(fc.load_island(**files)))
-
-
-def _resuming(runner: "fc.Runner", out: Path) -> "fc.Runner":
-    """Refuse a folder that cannot be written before the work starts, and keep checkpoints there."""
-    from fcuc_case.storage.folder import OutputFolder
-
-    return dataclasses.replace(runner, checkpoints=OutputFolder(out).path / ".fcuc-checkpoints")
 
 
 def _check_writable(path: Path, kind: str) -> None:

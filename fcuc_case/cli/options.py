@@ -16,6 +16,9 @@ import cl_toolkit
 import fcuc_case as fc
 from fcuc_case.cli.defaults import ISLAND_PANEL, settings_path
 
+Files = dict[str, Any]
+RESULTS = Path("results")
+
 
 def _option(panel: str | None, text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, **more)
@@ -114,7 +117,7 @@ def files(
         str | None,
         _option(ISLAND_PANEL, "The order in dates such as 03/04/2025.", metavar="dmy|mdy"),
     ] = None,
-) -> dict[str, Any]:
+) -> Files:
     """Collect the arguments of `load_island`."""
     config = config and settings_path(config)
     return dict(locals())
@@ -174,6 +177,13 @@ def runner(
 ) -> "fc.Runner":
     """Build the runner."""
     return fc.Runner(jobs=jobs, scheduler=scheduler, progress=not quiet)
+
+
+def resuming(runner: "fc.Runner", out: Path) -> "fc.Runner":
+    """Refuse a folder that cannot be written before the work starts, and keep checkpoints there."""
+    from fcuc_case.storage.folder import OutputFolder
+
+    return dataclasses.replace(runner, checkpoints=OutputFolder(out).path / ".fcuc-checkpoints")
 
 
 _GROUPS: dict[str, Callable[..., Any]] = {"files": files, "options": options, "runner": runner}

@@ -26,7 +26,7 @@ def show_study(result: fc.Study, page: Path, as_json: bool) -> None:
     if as_json:
         recommended = result.advice and result.advice.schedule.summary()
         conditions = result.advice and result.advice.conditions.reset_index()
-        return _json(
+        return show_json(
             result.island,
             cases=result.table,
             recommended=recommended,
@@ -34,7 +34,7 @@ def show_study(result: fc.Study, page: Path, as_json: bool) -> None:
             report=page,
         )
     cases = tables.cases(result.table, scale_of(result.island))
-    return _show(result.island, [cases], findings.of_study(result), page)
+    return show(result.island, [cases], findings.of_study(result), page)
 
 
 def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> None:
@@ -47,7 +47,7 @@ def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> Non
         figures = result.summary()
         if result.max_ufls_mw is not None:
             figures["max_ufls_mw"] = result.max_ufls_mw
-        return _json(result.island, **figures, **lists, warnings=result.warnings)
+        return show_json(result.island, **figures, **lists, warnings=result.warnings)
     summary = summary_table([result])
     how = f"{result.day.name}, by {result.method} in {result.solve_seconds:.2f} s; audit passed."
     scale = scale_of(result.island)
@@ -56,46 +56,46 @@ def show_schedule(result: fc.Schedule, saved: Path | None, as_json: bool) -> Non
         how += f" It keeps within a cap of {cap} of simulated UFLS."
     said = [("Solved", how), *findings.of_misses([result]), *findings.of_solves(summary)]
     shown = [tables.dispatch(result), tables.cases(summary, scale)]
-    return _show(result.island, shown, said, saved)
+    return show(result.island, shown, said, saved)
 
 
 def show_dataset(result: fc.Dataset, saved: Path, as_json: bool) -> None:
     """Print the size of a dataset."""
     if as_json:
         sizes = {"points": len(result.points), "outages": result.points.online.sum()}
-        return _json(result.island, generated=result.generated, **sizes, file=saved)
-    return _show(result.island, [], [("Dataset", findings.dataset_in_words(result))], saved)
+        return show_json(result.island, generated=result.generated, **sizes, file=saved)
+    return show(result.island, [], [("Dataset", findings.dataset_in_words(result))], saved)
 
 
 def show_estimator(result: fc.Estimator, data: fc.Dataset, saved: Path, as_json: bool) -> None:
     """Print what was fitted, and its error on the held-out points."""
     scores = held_out_scores(result, data)
     if as_json:
-        return _json(
+        return show_json(
             data.island, estimator=result.name, features=result.features, **scores, file=saved
         )
     table = pd.DataFrame([scores]).assign(estimator=result.name)
     scale = scale_of(data.island)
     shown = tables.shown(table, "estimator test_mae_mw test_misclassified", scale)
-    return _show(data.island, [shown], [("Fit", findings.estimator_in_words(result, scale))], saved)
+    return show(data.island, [shown], [("Fit", findings.estimator_in_words(result, scale))], saved)
 
 
 def show_simulation(result: fc.Simulation, page: Path, as_json: bool) -> None:
     """Print the totals of the outages."""
     if as_json:
-        return _json(
+        return show_json(
             result.island, totals=result.table.reset_index(), outages=result.outages, report=page
         )
     one = {result.schedule.case: result}
-    return _show(result.island, [tables.security(one)], findings.of_simulations(one), page)
+    return show(result.island, [tables.security(one)], findings.of_simulations(one), page)
 
 
 def show_seasons(result: fc.Seasons, page: Path, as_json: bool) -> None:
     """Print the mean day of each case."""
     if as_json:
         how = {"chained": result.chained, "look_ahead_h": result.look_ahead_h}
-        return _json(result.island, days=result.table, **how, report=page)
-    return _show(
+        return show_json(result.island, days=result.table, **how, report=page)
+    return show(
         result.island,
         [tables.seasons(result), tables.energy(result)],
         findings.of_seasons(result),
@@ -108,23 +108,21 @@ def show_sweep(result: fc.Sweep, page: Path, as_json: bool) -> None:
     if as_json:
         named = {"case_i": result.case_i, "recommended": result.recommended}
         summaries = {name: one and one.summary() for name, one in named.items()}
-        return _json(result.island, prices=result.table.reset_index(), **summaries, report=page)
-    return _show(result.island, [tables.sweep(result)], findings.of_sweep(result), page)
+        return show_json(result.island, prices=result.table.reset_index(), **summaries, report=page)
+    return show(result.island, [tables.sweep(result)], findings.of_sweep(result), page)
 
 
 def show_comparison(result: fc.Comparison, page: Path, as_json: bool) -> None:
     """Print the estimators' scores."""
     if as_json:
-        return _json(
+        return show_json(
             result.island, estimators=result.table.reset_index(), best=result.best, report=page
         )
     shown = [tables.economy(result), tables.accuracy(result), tables.effort(result)]
-    return _show(result.island, shown, findings.of_comparison(result), page)
+    return show(result.island, shown, findings.of_comparison(result), page)
 
 
-def _show(
-    island: fc.Island, frames: list[pd.DataFrame], said: Findings, saved: Path | None
-) -> None:
+def show(island: fc.Island, frames: list[pd.DataFrame], said: Findings, saved: Path | None) -> None:
     """Print tables of text, then the findings, then where the rest is."""
     console = Console(markup=False, emoji=False, highlight=False)
     for shown in frames:
@@ -147,7 +145,7 @@ def _show(
         print(f"Wrote {saved}")
 
 
-def _json(island: fc.Island, /, **fields: Any) -> None:
+def show_json(island: fc.Island, /, **fields: Any) -> None:
     """Print one strict JSON object; a table becomes a list of rows, with null where it is empty."""
 
     def plain(value: Any) -> Any:

@@ -76,10 +76,16 @@ ENERGY = "spilled_mwh renewable_share fuel_free_h"
 
 
 def shown(table: pd.DataFrame, columns: str, scale: Scale = IN_MW) -> pd.DataFrame:
-    """Format some columns under their headings, with a dash where there is no value."""
+    """Format some of the usual columns, which are named with spaces between."""
+    return under_headings(table, {name: _COLUMNS[name] for name in columns.split()}, scale)
+
+
+def under_headings(
+    table: pd.DataFrame, columns: Mapping[str, tuple[str, str]], scale: Scale = IN_MW
+) -> pd.DataFrame:
+    """Give columns their headings and formats, with a dash where there is no value."""
     cells = {}
-    for name in columns.split():
-        heading, form = _COLUMNS[name]
+    for name, (heading, form) in columns.items():
         values = table[name] if scale.label(heading) == heading else table[name] * scale.per_mw
         cells[scale.label(heading)] = ["-" if pd.isna(v) else format(v, form) for v in values]
     return pd.DataFrame(cells)

@@ -161,7 +161,7 @@ class Scratch(ABC):
         """Run the user's solver. Return the objective, or None if it found no solution."""
 
     @abstractmethod
-    def values(self, variables: Sequence[Any]) -> ArrayLike:
+    def values(self, variables: Sequence[Any]) -> ArrayLike | list[float | None]:
         """Return the solution's values of its own variables: None for one that is in no row."""
 
     def close(self) -> None:  # noqa: B027  # a copy needs nothing

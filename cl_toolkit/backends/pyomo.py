@@ -179,7 +179,8 @@ class _PyomoScratch(base.Scratch):
         self._solve = solve
         self._goal = next(model.component_data_objects(pyo.Objective, active=True), None)
         varies = self._goal is not None and self._goal.polynomial_degree() != 0
-        self.sense = base.sense(varies, varies and self._goal.sense == pyo.maximize)
+        maximises = self._goal is not None and self._goal.sense == pyo.maximize
+        self.sense = base.sense(varies, varies and maximises)
         inner = {id(each) for block in left_out for each in block._new[len(block._outputs) :]}
         every = model.component_data_objects(pyo.Var)
         self.variables = [each for each in every if id(each) not in inner and not each.fixed]

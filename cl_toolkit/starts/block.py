@@ -154,7 +154,7 @@ class Block:
 
     def fill_unused(self, values: Floats) -> None:
         """Give a value to each of the first columns that a solver left out, as it is in no row."""
-        lower, upper, _ = (part[: self.n_shared] for part in self.domains)
+        lower, upper, _ = self.domains_of(slice(self.n_shared))
         shared = values[: self.n_shared]
         np.copyto(shared, np.clip(0.0, lower, upper), where=np.isnan(shared))
 
@@ -186,6 +186,11 @@ class Block:
             np.append(own.upper, program.upper),
             np.append(own.integer, np.arange(len(program.lower)) >= program.first_gauge),
         )
+
+    def domains_of(self, columns: slice | Mask) -> tuple[Floats, Floats, Mask]:
+        """Return the `domains` of some columns."""
+        lower, upper, integer = self.domains
+        return lower[columns], upper[columns], integer[columns]
 
     @cached_property
     def input_rows(self) -> tuple[sparse.csr_array, Floats, Floats]:
@@ -233,9 +238,8 @@ class Block:
             return np.empty(0)
         features = self.promise.features
         terms = (codes - features.constant).ravel()
-        lower, upper, integer = (part[:count] for part in self.domains)
         rows = [(widen(features.matrix, count), terms, terms), self.input_rows]
-        given = _solve(np.zeros(count), rows, lower, upper, integer)
+        given = _solve(np.zeros(count), rows, *self.domains_of(slice(count)))
         if given is None:
             raise InputError(
                 "The inputs cannot take these values together. Check that integers have whole "
@@ -252,7 +256,7 @@ class Block:
             return None if rows is None else point
         cost = np.zeros(len(point))
         cost[len(self.given) : self.n_shared] = self.promise.request.side  # no one-sided slack
-        found = _solve(cost[open_], [rows], *(part[open_] for part in self.domains))
+        found = _solve(cost[open_], [rows], *self.domains_of(open_))
         if found is None:
             return None
         point[open_] = found
@@ -266,7 +270,7 @@ class Block:
         if rows is None:
             return None
         matrix, row_lower, row_upper = rows
-        lower, upper, integer = (part[open_] for part in self.domains)
+        lower, upper, integer = self.domains_of(open_)
         count = len(given)
         width = len(lower)
         # Further columns measure the distance that each given variable moves.

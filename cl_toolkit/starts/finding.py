@@ -82,7 +82,7 @@ def find_start(
     hint = None
     if backend.takes_start:
         solved = np.flatnonzero(~np.isnan(best.own))  # a variable in no row has no value
-        variables = [scratch.variables[at] for at in solved]
+        variables = [scratch.variables[at] for at in solved.tolist()]
         for block in blocks:
             variables += [*block.given, *block.promise.backend.columns()]
         hint = backend.start(variables, np.concatenate([best.own[solved], *best.points]))

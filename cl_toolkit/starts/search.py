@@ -58,8 +58,8 @@ class Clock:
     def __init__(self, limit: float) -> None:
         if not (isinstance(limit, Real) and 0 < limit < np.inf):
             raise InputError(f"time_limit must be a positive number of seconds, not {limit!r}.")
-        self.limit = float(limit)
-        self._began = perf_counter()
+        self.limit: float = float(limit)
+        self._began: float = perf_counter()
 
     @property
     def used(self) -> float:

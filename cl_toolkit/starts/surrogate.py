@@ -52,7 +52,7 @@ def surrogate(block: Block, moves: Candidates, gain: float = 1.0) -> Program:
     """
     centre, row, target, group, whole = moves
     formulation = Formulation()
-    shared = formulation._start(*(part[: block.n_shared] for part in block.domains))
+    shared = formulation._start(*block.domains_of(slice(block.n_shared)))
     matrix, lower, upper = block.input_rows
     formulation.constrain(shared[: len(block.given)].combine(matrix), lower, upper)
 

@@ -16,8 +16,9 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from fcuc_case.compiling import cache_folder, is_cached
 from fcuc_case.compiling.notice import announce
-from fcuc_case.dynamics.kernels import States, least_shedding
+from fcuc_case.dynamics.kernels import least_shedding
 from fcuc_case.dynamics.sfr import RESPONDER, Responders, Sfr
+from fcuc_case.dynamics.swing import States
 
 # It needs some seconds. After this long it is taken to be stuck.
 _LONGEST_WAIT_S = 30.0

@@ -17,6 +17,7 @@ from fcuc_case.dynamics.points import (
     renewables_mw,
 )
 from fcuc_case.dynamics.sfr import OUTCOME, Records, Sfr, relay_stages, responders
+from fcuc_case.dynamics.swing import States
 from fcuc_case.system import fleet
 from fcuc_case.system.island import Island
 
@@ -100,10 +101,10 @@ def _nothing_shed(points: OperatingPoints) -> Shedding:
     return Shedding(shed_mw=np.zeros(shape), holds=np.ones(shape, dtype=bool))
 
 
-def states_of(island: Island, points: OperatingPoints) -> kernels.States:
+def states_of(island: Island, points: OperatingPoints) -> States:
     """Fill in all that the compiled loops read of some points."""
     # Numba would compile the loops once more for an array that is read-only.
-    return kernels.States(
+    return States(
         online=np.require(points.online, requirements="W"),
         dispatch_mw=np.require(points.dispatch_mw, requirements="W"),
         ceiling_mw=ceilings_mw(island, points),

@@ -151,6 +151,6 @@ def _is_feasible(island: Island, points: OperatingPoints, shortfall: float) -> B
     outages = KnownOutages(island, points)
     holds = outages.rocof_margin_mw >= -_ROUNDING_MW
     holds &= deficit_mw(outages) <= shortfall * outages.lost_mw + _ROUNDING_MW
-    holds &= outages.surviving(fleet.forms_grid(island).astype(float)) > 0
+    holds &= np.asarray(outages.surviving(fleet.forms_grid(island).astype(float))) > 0
     feasible: Bools = (holds | ~points.online).all(axis=1) & points.online.any(axis=1)
     return feasible & (points.demand_mw > 0)

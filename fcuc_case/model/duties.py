@@ -33,7 +33,7 @@ def duties(problem: Problem) -> list[Duty]:
 def _grid_forming(problem: Problem) -> Duty:
     """While there is load, one machine forms the grid, and a second stands by for its loss."""
     count = (Rule.GRID in problem.rules) + (Rule.GRID_AFTER_OUTAGE in problem.rules)
-    weights = fleet.forms_grid(problem.island) * np.minimum(problem.machines, 2)
+    weights = np.where(fleet.forms_grid(problem.island), np.minimum(problem.machines, 2), 0.0)
     return _duty(problem, "grid_forming", weights, count * (problem.demand_mw > 0))
 
 

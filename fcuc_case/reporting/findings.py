@@ -93,7 +93,8 @@ def of_cases(study: Study) -> Findings:
         shedding += f", against {power(base.simulated_ufls_mw)} in Case I"
     if not study.estimator.preventive:
         shedding += f". The estimator {chosen.estimator} expected {power(chosen.estimated_ufls_mw)}"
-    shown = {k: study.simulations[k] for k in dict.fromkeys([label, "I"]) if k in study.simulations}
+    labels: list[str] = [label, "I"]
+    shown = {k: study.simulations[k] for k in labels if k in study.simulations}
     return [
         (f"Case {label}", f"{saving}. {shedding}."),
         *of_simulations(shown),

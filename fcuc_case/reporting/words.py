@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from fcuc_case.system.island import BUILT_IN, Island, borrows_relays
+from fcuc_case.system.island import BUILT_IN, Island, asset_names, borrows_relays
 from fcuc_case.system.rules import listing
 
 Findings = list[tuple[str, str]]  # a topic, and a few sentences
@@ -52,8 +52,8 @@ def in_currency(text: str, island: Island) -> str:
 
     Only a label after a figure or inside brackets is money, and a user's own names stay as typed.
     """
-    parts = *island.units, *island.batteries, *island.days, *island.relays
-    names = {part.name for part in parts} | set(island.sources.values())
+    names = {*asset_names(island), *island.sources.values()}
+    names |= {day.name for day in island.days} | {stage.name for stage in island.relays}
     kept = sorted((name for name in names - {"EUR"} if "EUR" in name), key=len, reverse=True)
     pattern = "|".join([*map(re.escape, kept), r"(?P<money>(?<=\d )EUR\b|\bEUR(?=[)/]| a ))"])
     currency = island.settings.currency

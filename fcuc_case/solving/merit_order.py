@@ -30,7 +30,8 @@ class Curves(NamedTuple):
     def room_for(cls, assets: int, corners: int) -> Curves:
         """Make room in Python, because compiled code cannot."""
         mw, eur = np.empty((2, assets, corners))
-        return cls(mw, eur, *np.zeros((2, assets), dtype=np.int64), np.empty(assets))
+        counts, reached = np.zeros((2, assets), dtype=np.int64)
+        return cls(mw, eur, counts, reached, np.empty(assets))
 
 
 @helper

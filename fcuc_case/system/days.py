@@ -148,7 +148,7 @@ def part_of_day(day: Day, start: int, stop: int) -> Day:
 def joined_days(days: Sequence[Day]) -> Day:
     """Join days of one step into one horizon, which has the name of the first."""
     first = days[0]
-    series = {
+    series: dict[str, Any] = {
         key: tuple(mw for day in days for mw in _series_or_default(day, key))
         for key in SERIES
         if any(getattr(day, key) for day in days)

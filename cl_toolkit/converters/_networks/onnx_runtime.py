@@ -215,7 +215,7 @@ def _in_type(original: onnx.ModelProto, dtype: type) -> onnx.ModelProto:
     for node in model.graph.node:
         for attribute in node.attribute:
             if node.op_type == "Constant" and attribute.name.startswith("value_float"):
-                value = np.array(helper.get_attribute_value(attribute), dtype=dtype)
+                value: np.ndarray = np.array(helper.get_attribute_value(attribute), dtype=dtype)
                 attribute.CopyFrom(helper.make_attribute("value", numpy_helper.from_array(value)))
             if attribute.HasField("t"):
                 stored.append(attribute.t)

@@ -95,7 +95,7 @@ def build_named(
     """Build an object from each record, by name. One at fault is reported, and gives ``None``."""
     required = {field.name for field in fields(kind)} - defaults_of(kind).keys() - {"name"}
     built: dict[str, Any] = {}
-    names = table.names(name_key) if name_key in table.columns else [None] * len(records)
+    names: list[Any] = table.names(name_key) if name_key in table.columns else [None] * len(records)
     for index, (name, record) in enumerate(zip(names, records, strict=True)):
         given = {key: value for key, value in record.items() if value is not DERIVED}
         for check in checks:

@@ -156,7 +156,7 @@ def _unit(name: str, given: _Thermal) -> Unit:
         cost_curve=tuple((point.mw, point.cost) for point in given.piecewise_production),
         start_steps=tuple((step.lag, step.cost) for step in given.startup),
         cost_eur_mwh=0.0,
-        **NO_DYNAMICS | {"base_mva": given.power_output_maximum},
+        **dict[str, Any](NO_DYNAMICS, base_mva=given.power_output_maximum),
     )
 
 

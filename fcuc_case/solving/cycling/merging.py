@@ -10,11 +10,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fcuc_case.arrays import Bools, Floats
-from fcuc_case.model.problem import CHARGE_RULES, Problem, Rule
+from fcuc_case.model.problem import CHARGE_RULES, Problem, Rule, WaterValue
 from fcuc_case.solving.patterns.shifts import cycling_batteries
 from fcuc_case.system.island import Battery
 
@@ -97,7 +98,9 @@ def _stores(problem: Problem) -> list[Battery]:
 def _summed(stores: list[Battery]) -> Battery:
     """Add up what adds up. A store whose relay drops its charge counts as one with a gain."""
     extensive = "power_mw peak_mw charge_mw energy_mwh min_mwh initial_mwh inertia_mws"
-    sums = {name: sum(getattr(one, name) for one in stores) for name in extensive.split()}
+    sums: dict[str, Any] = {
+        name: sum(getattr(one, name) for one in stores) for name in extensive.split()
+    }
     answers = any(one.gain_mw_hz or one.shed_hz for one in stores)
     final_mwh = sum(one.least_final_mwh for one in stores)
     return Battery(name=stores[0].name, gain_mw_hz=float(answers), final_mwh=final_mwh, **sums)
@@ -136,7 +139,7 @@ def _with_store(problem: Problem, merged: Battery, outages_per_year: float) -> P
         # The least value on the sum charges no more than each store's own on its part.
         cycles = np.array([not one.reserve_only for one in problem.island.batteries])
         first = np.arange(len(batteries)) == 0
-        value = value._make(
-            [first * value.eur_mwh[cycles].min(), first * value.full_mwh[cycles].sum()]
+        value = WaterValue(
+            first * value.eur_mwh[cycles].min(), first * value.full_mwh[cycles].sum()
         )
     return replace(problem, island=island, day=day, extend=None, water_value=value)

@@ -140,9 +140,9 @@ def cheapest_paths(
 
     costs_eur = step.bounds_eur(labels)  # which rise
     near_eur = float(costs_eur[0]) + margin_eur
-    listed = np.arange(max(np.searchsorted(costs_eur, near_eur), 1))
+    listed = np.arange(max(int(np.searchsorted(costs_eur, near_eur)), 1))
     targets = np.empty((len(listed), periods), dtype=np.int64)
-    ancestors = listed
+    ancestors: Ints = listed
     for t, (target, parent) in reversed(list(enumerate(history))):
         targets[:, t] = target[ancestors]
         ancestors = parent[ancestors]

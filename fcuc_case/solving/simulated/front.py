@@ -39,7 +39,7 @@ def front(table: DispatchTable, listed: Bools, most_mw: float) -> Ints:
         useful = _undominated(pattern, kept.running_eur[rows], shed_mw, most_mw)
 
         # Choose how to reach each pattern, and then how to dispatch it.
-        moves = search.moves(t, labels)
+        moves = search.moves(int(t), labels)
         arrived_eur = moves.into_eur(counts)
         parent, target = np.nonzero(np.isfinite(arrived_eur))
         best = _undominated(target, arrived_eur[parent, target], so_far_mw[parent], most_mw)

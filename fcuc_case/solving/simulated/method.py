@@ -58,7 +58,7 @@ class Judged:
 class Loop:
     """The simulator in the loop. It keeps every plan that it judges, so it may stop at any time."""
 
-    def __init__(self, problem: Problem, on_judged: Callable[[], None]) -> None:
+    def __init__(self, problem: Problem, on_judged: Callable[[], object]) -> None:
         self.problem = problem
         self.on_judged = on_judged
         self.by_relays = problem.island.settings.shedding == "relays"

@@ -69,7 +69,7 @@ def record_of(island: Island, dispatch: Dispatch | PathLike) -> Record:
     if not isinstance(dispatch, Dispatch):
         dispatch = load_dispatch(dispatch, island)
     profiles = {day.name: day for day in island.days}
-    assets = {asset.name for asset in (*island.units, *island.batteries)}
+    assets = {*island.names, *(battery.name for battery in island.batteries)}
     # One day tells whether there is a plant, and a year of them would slow each copy.
     bare = replace(island, days=island.days[:1])
     days: list[RecordedDay] = []
@@ -101,8 +101,8 @@ def record_of(island: Island, dispatch: Dispatch | PathLike) -> Record:
 def _outputs_mw(island: Island, powers: Powers) -> Floats:
     """Return a column for each unit and battery, with nothing for a unit that is off."""
     nothing = np.zeros(len(next(iter(powers.mw.values()))))
-    assets = *island.units, *island.batteries
-    outputs_mw = np.column_stack([powers.mw.get(asset.name, nothing) for asset in assets])
+    names = *island.names, *(battery.name for battery in island.batteries)
+    outputs_mw = np.column_stack([powers.mw.get(name, nothing) for name in names])
     units_mw = outputs_mw[:, : len(island.units)]
     units_mw[units_mw <= _METER_NOISE * island.column("p_max_mw")] = 0.0
     return outputs_mw

@@ -163,7 +163,7 @@ def _values(name: str, low: float, high: float, step: float, today: float) -> Fl
     first = math.ceil(round(low / step, _DECIMALS))
     last = math.floor(round(high / step, _DECIMALS))
     multiples = (step * np.arange(first, last + 1)).round(_DECIMALS)
-    values = np.union1d(multiples, [today] if low <= today <= high else [])
+    values: Floats = np.union1d(multiples, [today] if low <= today <= high else [])
     if not len(values):
         raise InputError(
             f"{name} has no multiple of {step:g} from {low:g} to {high:g}. "

@@ -24,7 +24,7 @@ def table(**columns):
 
 
 def test_a_record_of_a_schedule_gives_its_figures(short, write_record, tmp_path):
-    battery = fc.Battery(name="Store", power_mw=2, energy_mwh=4)
+    battery = fc.Battery(name="Store", power_mw=2, energy_mwh=4, initial_mwh=4, final_mwh=2)
     settings = replace(short.settings, largest_plant_share=0.5)
     island = replace(short, batteries=[battery], settings=settings)
     schedule = fc.schedule(island, "summer-1", "I")

@@ -149,8 +149,9 @@ def _level(
 
 def _is_feasible(island: Island, points: OperatingPoints, shortfall: float) -> Bools:
     outages = KnownOutages(island, points)
-    holds = outages.rocof_margin_mw >= -_ROUNDING_MW
-    holds &= deficit_mw(outages) <= shortfall * outages.lost_mw + _ROUNDING_MW
-    holds &= np.asarray(outages.surviving(fleet.forms_grid(island).astype(float))) > 0
+    keeps_rocof = outages.rocof_margin_mw >= -_ROUNDING_MW
+    has_reserve = deficit_mw(outages) <= shortfall * outages.lost_mw + _ROUNDING_MW
+    keeps_grid = np.asarray(outages.surviving(fleet.forms_grid(island).astype(float))) > 0
+    holds = keeps_rocof & has_reserve & keeps_grid
     feasible: Bools = (holds | ~points.online).all(axis=1) & points.online.any(axis=1)
     return feasible & (points.demand_mw > 0)

@@ -63,8 +63,10 @@ def slow_ramps() -> Iterator[Instance]:
 
 
 def forty_units() -> Iterator[Instance]:
-    for season in SEASONS[:3]:
-        yield Instance(generated_island(40, 1, season), gap=0.005)
+    # A day's time turns on the luck of its local searches, so one fleet says little.
+    for size in (39, 40, 41):
+        for season in SEASONS:
+            yield Instance(generated_island(size, 1, season), gap=0.005)
 
 
 def pglib() -> Iterator[Instance]:

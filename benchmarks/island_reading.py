@@ -61,6 +61,7 @@ def measure(days: int) -> list[list[str]]:
 
 
 if __name__ == "__main__":
+    measure(2)  # imports
     if sys.argv[1:]:  # a trial on so many days, which is not published
         print(*measure(int(sys.argv[1])), sep="\n")
     else:

@@ -184,6 +184,8 @@ def _series_problems(
             counts = f"it has {len(values)} periods and demand_mw has {periods}"
             yield key, f"{counts}. Give one value for each period."
     for key, values in series.items():
+        if rules.POWER.surely_holds(values):
+            continue
         for period, value in enumerate(values, 1):
             if problem := rules.POWER.problem(value):
                 yield f"{key}, period {period}", problem

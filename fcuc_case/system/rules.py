@@ -11,7 +11,7 @@ import math
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -39,6 +39,12 @@ class Range:
     high: float = 1e12
     strict: bool = False
     why: str = ""
+
+    def surely_holds(self, values: Sequence[Any]) -> bool:
+        """Tell quickly that many plain floats are all in range. If not, ask `problem` of each."""
+        if set(map(type, values)) != {float} or math.isnan(sum(values)):
+            return False
+        return not (self.problem(min(values)) or self.problem(max(values)))
 
     def problem(self, value: Any) -> str | None:
         """Say what is wrong with a value, if anything."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -96,10 +95,13 @@ def _parse(cell: str, mark: str) -> float:
 
 def _column(table: Table, part: str, key: str) -> Floats:
     """Return a column under each decimal mark, as two rows."""
+    cells = table.columns[part]
     # A long record has far fewer distinct numbers than cells.
-    read = lru_cache(maxsize=2**16, typed=True)(partial(_read, key))
-    values = np.fromiter(chain.from_iterable(map(read, table.columns[part])), float)
-    return values.reshape(-1, 2).T
+    places = {cell: place for place, cell in enumerate(set(cells))}
+    distinct = np.array([_read(key, cell) for cell in places]).reshape(-1, 2)
+    point, comma = distinct[list(map(places.__getitem__, cells))].T
+    is_exact = [isinstance(cell, Exact) for cell in cells]
+    return np.array([point, np.where(is_exact, point, comma)])
 
 
 def _read(key: str, cell: str | None) -> tuple[float, float]:
@@ -113,7 +115,7 @@ def _read(key: str, cell: str | None) -> tuple[float, float]:
         point, comma = readings(cell.removesuffix("%").rstrip())
     else:
         point, comma = readings(cell.strip("€ \u202f") if "_eur" in key else cell)
-    return point, point if isinstance(cell, Exact) else comma
+    return point, comma
 
 
 def _combined(table: Table, key: str, parsed: dict[str, Floats]) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -24,7 +25,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _UNSEEN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u202a\u202c")) | {0xA0: " "}
 _END = "\uffff"  # a last line of our own: it comes back alone unless a quote is still open
 
@@ -70,7 +70,7 @@ def check_counts(rows: int, cells: int, source: str) -> None:
 
 def split_rows(text: str, separator: str, source: str) -> Iterator[Row]:
     """Yield each row's first line number and its cells, without their outer spaces."""
-    lines = itertools.chain(map(re.Match.group, _LINE.finditer(text)), [_END])
+    lines = itertools.chain(io.StringIO(text), [_END])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 1
     try:

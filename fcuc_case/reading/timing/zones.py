@@ -180,6 +180,7 @@ def local_instants(
     """
     zone = table.options.time_zone
     is_repeat = walls.duplicated()
+    in_order = walls.sort_values()
     leads_s = pd.Series(0, walls.index)
     lead_s = 0
     offsets = {walls.min() - 2 * DAY_S * _SECOND: lead_s}
@@ -187,12 +188,16 @@ def local_instants(
         for at_s, gain_s in changes_on(date.to_pydatetime(), zone):
             if gain_s % step_s:
                 continue
-            since_s = (walls - date).dt.total_seconds() - at_s
+            change = date + at_s * _SECOND
+            # Only the stamps near a change can show it, and a long record has many others.
+            first, last = in_order.searchsorted([date, date + 3 * DAY_S * _SECOND])
+            since_s = (in_order.iloc[first:last].sort_index() - change).dt.total_seconds()
             # A period that ends at the change is stamped by the old clock or by the new one.
             for first_s in (step_s, 0) if ending else (0,):
                 inside = since_s.between(first_s, first_s + abs(gain_s), inclusive="left")
                 after = since_s >= first_s + abs(gain_s)
-                if gain_s > 0 and step_s * (inside & is_repeat).sum() >= gain_s:
+                repeats = inside.index[inside & is_repeat[inside.index]]
+                if gain_s > 0 and step_s * len(repeats) >= gain_s:
                     break
                 resumes = zone or since_s[after].min() < first_s - gain_s + step_s
                 if gain_s < 0 and not inside.any() and resumes:
@@ -201,7 +206,8 @@ def local_instants(
                 if zone and inside.any():
                     query_no_change(table, key, inside.idxmax(), date, gain_s)
                 continue
-            leads_s[after | (inside & is_repeat)] -= gain_s
+            leads_s[walls >= change + (first_s + abs(gain_s)) * _SECOND] -= gain_s
+            leads_s[repeats] -= gain_s
             offsets[date + (at_s + max(gain_s, 0) - lead_s) * _SECOND] = lead_s - gain_s
             lead_s -= gain_s
             break

@@ -14,6 +14,9 @@ LEAST_GAIN = 1e-3
 
 _GROWTH = 1.25
 _SAMPLE = 20_000
+# Points on a grid are often equally far from two centres, and each processor's rounding would settle
+# that in its own way. So the sample is moved by a watt or so.
+_JITTER_MW = 1e-6
 
 
 def representatives(
@@ -30,6 +33,7 @@ def representatives(
 
     rng = np.random.default_rng(seed)
     sample = np.unique(dispatch_mw[rng.permutation(len(dispatch_mw))[:_SAMPLE]], axis=0)
+    sample = sample + rng.spawn(1)[0].normal(0, _JITTER_MW, sample.shape)
     centres = sample.mean(axis=0, keepdims=True)
     errors = {1: float(np.square(dispatch_mw - centres).sum())}
     # Sums over more than two threads depend on their order, and the result must repeat.

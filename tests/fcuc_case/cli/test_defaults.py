@@ -2,6 +2,7 @@ import json
 
 import matplotlib.image
 import pytest
+import typer
 
 import fcuc_case as fc
 from fcuc_case.cli.commands import app
@@ -56,7 +57,7 @@ def test_faults_of_the_run_table(fcuc, tmp_path, command, line, words):
 
 
 def test_no_switch_shows_a_type(fcuc):
-    for words in [[], *([command.callback.__name__] for command in app.registered_commands)]:
+    for words in [[], *([name] for name in typer.main.get_command(app).commands)]:
         printed = fcuc(*words, "--help")[1]
         assert "--help" in printed
         assert "bool" not in printed.lower()

@@ -111,4 +111,5 @@ def test_auto_leaves_a_large_search_that_cannot_finish(island):
 def test_a_model_too_slow_to_build_counts_as_the_time_limit(island, monkeypatch):
     monkeypatch.setattr("fcuc_case.solving.milp.model.Milp.can_build", lambda *_: False)
     two = replace(hours(island, 4, 12), batteries=(BATTERY, replace(BATTERY, name="C")))
-    assert fc.schedule(two, estimator=tobit(1.66)).status == "time limit"
+    fine = fc.Options(gap=1e-6)  # so that no stage may end the solve early
+    assert fc.schedule(two, estimator=tobit(1.66), options=fine).status == "time limit"

@@ -35,7 +35,7 @@ def test_the_log_says_why_a_day_took_its_route(caplog, capsys):
     with caplog.at_level(logging.INFO, "fcuc_case"):
         fc.schedule(two, case="I", options=fc.Options(gap=1e-6))
     route = stages_run(caplog.text)
-    assert (route[0], route[-1]) == ("idle storage", "whole MILP")
+    assert (route[0], route[-1]) == ("merged storage", "whole MILP")
     assert "auto takes milp, as the method patterns supports only one store" in caplog.text
     assert "pattern search: skipped, as the method is milp" in caplog.text
     assert "]     storage search: " in caplog.text

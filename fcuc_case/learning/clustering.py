@@ -14,8 +14,8 @@ LEAST_GAIN = 1e-3
 
 _GROWTH = 1.25
 _SAMPLE = 20_000
-# Points on a grid are often equally far from two centres, and each processor's rounding would settle
-# that in its own way. So the sample is moved by a watt or so.
+# Points on a grid are often equally far from two centres, and each processor's rounding would
+# settle that in its own way. So the sample is moved by a watt or so.
 _JITTER_MW = 1e-6
 
 

@@ -185,9 +185,10 @@ class Pulp4Backend(PulpBackend):
         self.model.addConstraint(relation, name)
 
     def key(self, variable: Any) -> Hashable:
+        if variable.id >= len(self._listed):  # a sum over two problems keeps only the numbers
+            raise base.foreign(f"number {variable.id}")
         # PuLP has no public way to ask for a variable's problem.
-        owner = variable._var.model_identity()
-        if not self._listed or owner != self._listed[0]._var.model_identity():
+        if variable._var.model_identity() != self._listed[0]._var.model_identity():
             raise base.foreign(variable)
         return variable.id
 

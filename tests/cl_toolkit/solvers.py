@@ -168,6 +168,8 @@ class Pulp(Solver):
         if engine == "CBC":
             engine = "COIN_CMD" if self.owns_variables else "PULP_CBC_CMD"
         self.engine = self.pulp.getSolver(engine, msg=False, gapRel=0)
+        if not self.engine.available():
+            pytest.skip('cbc is not on the PATH: PuLP 4 gets it with pip install "pulp[cbc]"')
         self.add = self.model.addConstraint
 
     def variable(self, lower=-np.inf, upper=np.inf, integer=False):

@@ -132,7 +132,8 @@ def test_pyomo_parameters_may_be_set_after_embed(make, caplog):
 def test_a_variable_of_another_model_is_refused(backend, form):
     solver, other = backend(), backend()
     own, stranger = solver.variable(0, 1), other.variable(0, 1)
-    if backend in (Highs, Linopy) and form != "variable":
+    is_pulp_4 = backend is Pulp and solver.owns_variables
+    if (backend in (Highs, Linopy) or is_pulp_4) and form != "variable":
         # Their expressions keep only column numbers, which show a stranger by being too high.
         stranger = other.variable(0, 1)
     if backend is Pulp:

@@ -15,7 +15,8 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 import cl_toolkit as cl
 from tests.cl_toolkit.solvers import Highs
 
-skl2onnx = pytest.importorskip("skl2onnx")
+# Its releases lag behind scikit-learn's, and then fail on import.
+skl2onnx = pytest.importorskip("skl2onnx", exc_type=ImportError)
 pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.filterwarnings("error:.*unchecked")]
 
 X = (100 + 7 * np.random.default_rng(0).normal(size=(80, 3))).astype(np.float32)

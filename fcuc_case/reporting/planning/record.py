@@ -108,7 +108,8 @@ def _flaws(result: DispatchReview) -> str:
     parts = []
     if not is_balance.all():
         units = listing(flaws.loc[~is_balance, "unit"].unique(), 5)
-        parts.append(f"It has {counted((~is_balance).sum(), 'flaw')} against the limits of {units}.")
+        breaches = counted((~is_balance).sum(), "flaw")
+        parts.append(f"It has {breaches} against the limits of {units}.")
     if is_balance.any():
         periods = counted(is_balance.sum(), "period")
         parts.append(f"Supply and demand differ by more than {IMBALANCE:.0%} in {periods}.")

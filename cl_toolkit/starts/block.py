@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import milp
 
 from cl_toolkit.constraints.fields import floats
 from cl_toolkit.constraints.tree.cuts import MARGIN
@@ -303,5 +302,7 @@ def no_start(model: Any) -> str:
 
 def _solve(cost: Floats, rows: Any, lower: Floats, upper: Floats, integer: Mask) -> Floats | None:
     """Minimise over a small part of an embedding, with the HiGHS that SciPy ships."""
+    from scipy.optimize import milp  # slow to import, and `embed` does not need it
+
     found = milp(cost, integrality=integer, bounds=(lower, upper), constraints=rows).x
     return None if found is None else np.where(integer, np.round(found), found)

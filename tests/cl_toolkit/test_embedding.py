@@ -273,6 +273,7 @@ embedding = cl.embed(model, loaded, model.addVariable(-1, 1))
 model.maximize(embedding.output.sum())
 assert embedding.verify() and len(cl.restrict(loaded, [0], [1], -1, 1).end) == 2
 assert not {{"sklearn", "statsmodels", "pandas", "gurobipy", "pyomo"}} & set(sys.modules)
+assert "scipy.optimize" not in sys.modules
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -236,7 +236,7 @@ def cost_and_flaws(recorded: RecordedDay) -> tuple[float, list[Flaw]]:
 def _balance_flaws(recorded: RecordedDay) -> Iterator[Flaw]:
     imbalance_mw = recorded.imbalance_mw
     for t in np.flatnonzero(abs(imbalance_mw) > IMBALANCE * recorded.points.demand_mw).tolist():
-        text = f"supply is {imbalance_mw[t]:+.3f} MW off the demand"
+        text = f"supply is {imbalance_mw[t]:+.6f} MW off the demand"
         if 0 < imbalance_mw[t] <= recorded.day.renewables_mw[t]:
             text += ", unless renewables were curtailed"
         yield t + 1, BALANCE, text

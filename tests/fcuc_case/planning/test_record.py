@@ -70,6 +70,14 @@ def test_a_flawed_record_is_judged_as_it_stands(small, write_record):
     )
 
 
+def test_the_imbalance_of_a_village_does_not_round_to_nothing(island, write_record):
+    units = [unit(name, 0.006) for name in "ABC"]
+    village = fc.Island(units, [day([0.009, 0.009], 0.001, "one")], island.relays)
+    outputs = table(A=[0.003, 0.003], B=[0.003, 0.003], C=[0.002, 0.0024])
+    flaws = fc.simulate_dispatch(village, write_record({"one": outputs})).flaws
+    assert flaws["flaw"].item().startswith("supply is +0.000400 MW off the demand")
+
+
 def test_starts_and_minimum_times_run_over_midnight(small, tmp_path):
     rows = ["01 00:00,4,4,1.8", "01 12:00,5,4.8,0", "02 00:00,4,4,1.8", "02 12:00,4,4,1.8"]
     path = tmp_path / "log.csv"

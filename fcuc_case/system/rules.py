@@ -48,8 +48,6 @@ class Range:
 
     def problem(self, value: Any) -> str | None:
         """Say what is wrong with a value, if anything."""
-        if type(value) is float and self.low < value <= self.high:
-            return None
         if isinstance(value, str):
             return f"{reprlib.repr(value)} is text. Give a plain number, with no quotes."
         if not is_number(value) or value != value:
